@@ -1,0 +1,147 @@
+"""The one loop that runs every kind of job: step, checkpoint, report, and recover from lost workers."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from pydantic import TypeAdapter
+
+from oilrisk.cluster.pool import Backend, ClusterError, Pool, Site, WorkerLost
+from oilrisk.cluster.progress import Display
+from oilrisk.cluster.signals import StopRequests
+from oilrisk.storage.checkpoints import Checkpoint, Checkpoints, DamagedCheckpoint
+from oilrisk.storage.run import RUNNING, Run
+
+S = TypeVar("S")
+
+MAX_FRUITLESS_RECOVERIES = 5
+STATUS_SECONDS = 1.0
+
+
+class NotConverged(RuntimeError):
+    """The computation gave up. Its checkpoint and its last results are kept."""
+
+
+@dataclass(frozen=True)
+class Step(Generic[S]):
+    """What one step gives back.
+
+    `progress` has a `stage` and a few figures. A `milestone` is a line to print, and asks for a
+    checkpoint. `failure` says why the computation gives up; resuming goes on from `state`.
+    """
+
+    state: S
+    progress: dict[str, Any] = field(default_factory=dict)
+    milestone: str | None = None
+    failure: str | None = None
+    done: bool = False
+
+
+class Computation(Protocol[S]):
+    """A state and a step. The state is a small dataclass; whatever is large lives in the sites' chunks.
+
+    A step must depend on nothing but that state and those chunks, and not on how many sites there are.
+    What it writes to the results must be safe to write again.
+    """
+
+    def start(self) -> S: ...
+
+    def step(self, state: S, pool: Pool) -> Step[S]: ...
+
+
+class Coordinator(Generic[S]):
+    """Runs a computation in a run directory that the caller has locked."""
+
+    def __init__(
+        self, computation: Computation[S], run: Run, display: Display, *, checkpoint_seconds: float
+    ) -> None:
+        self._computation, self._run, self._display = computation, run, display
+        self._interval = checkpoint_seconds
+        self._checkpoints = Checkpoints(run.checkpoints)
+        self._saved_at = self._reported_at = time.monotonic()
+        self._fruitless = 0
+
+    def run(self, backend: Backend, stop: StopRequests) -> None:
+        """Go on from the last good checkpoint until the computation is done."""
+        while not self._attempt(backend, stop):
+            pass
+
+    def _attempt(self, backend: Backend, stop: StopRequests) -> bool:
+        """Work with one pool, until the end (True) or until a new pool is needed."""
+        try:
+            with stop.at_once():
+                pool = backend.connect()
+                state = self._restore(pool)
+            self._run.report(RUNNING, workers=pool.size)
+            while not (step := self._computation.step(state, pool)).done:
+                state, regroup = step.state, backend.has_grown()
+                self._show(step)
+                overdue = time.monotonic() - self._saved_at >= self._interval
+                stopping = stop.requested
+                if step.milestone or step.failure or overdue or stopping or regroup:
+                    self._save(step, pool)
+                if step.failure:
+                    raise NotConverged(step.failure)
+                if stopping:
+                    stop.check()
+                if regroup:
+                    return False
+            self._run.report(RUNNING, progress=step.progress)
+        except WorkerLost as error:
+            stop.check()
+            self._fruitless += 1
+            if self._fruitless > MAX_FRUITLESS_RECOVERIES:
+                cure = "They may be short of memory; ask for more, then resume."
+                raise ClusterError(f"workers keep dying before the next checkpoint ({error}). {cure}") from None
+            self._display.note(f"Lost a worker ({error}); going back to the last checkpoint.")
+            return False
+        return True
+
+    def _show(self, step: Step[S]) -> None:
+        if step.milestone:
+            self._display.note(step.milestone)
+        else:
+            self._display.update(step.progress)
+        if time.monotonic() - self._reported_at >= STATUS_SECONDS:
+            self._run.report(RUNNING, progress=step.progress)
+            self._reported_at = time.monotonic()
+
+    def _save(self, step: Step[Any], pool: Pool) -> None:
+        partial = self._checkpoints.begin()
+        try:
+            checksums = [checksum for part in pool.each(_write_chunks, partial) for checksum in part]
+            self._checkpoints.commit(partial, dataclasses.asdict(step.state), checksums)
+        finally:
+            self._checkpoints.clear_partial()
+        self._saved_at, self._fruitless = time.monotonic(), 0
+        self._run.report(RUNNING, progress=step.progress, checkpointed=time.time())
+
+    def _restore(self, pool: Pool) -> S:
+        start = self._computation.start()
+        for checkpoint in self._checkpoints.newest_first():
+            try:
+                state, checksums = checkpoint.manifest()
+                pool.each(_read_chunks, checkpoint, checksums)
+            except DamagedCheckpoint as error:
+                self._display.warn(f"Checkpoint {checkpoint.path.name} is damaged ({error}); going back further.")
+                self._checkpoints.discard(checkpoint)
+            else:
+                self._display.note(f"Continuing from checkpoint {checkpoint.path.name}.")
+                return TypeAdapter(type(start)).validate_python(state)
+        pool.each(_read_chunks, None, [])
+        return start
+
+
+def _write_chunks(site: Site, checkpoint: Checkpoint) -> list[str]:
+    return site.map(lambda index: checkpoint.write_chunk(index, site.chunks[index]), sorted(site.chunks))
+
+
+def _read_chunks(site: Site, checkpoint: Checkpoint | None, checksums: list[str]) -> None:
+    site.chunks.clear()
+    if checkpoint:
+        own = site.share(len(checksums))
+        chunks = site.map(lambda index: checkpoint.read_chunk(index, checksums[index]), own)
+        site.chunks.update(zip(own, chunks, strict=True))

@@ -1,0 +1,142 @@
+"""What a computation sees of its workers, whichever back end provides them.
+
+Work goes in rounds. In a round every worker calls one function on its `Site`, which holds its share of
+the chunks. Only small values go back to the coordinator. Arrays go from site to site, and arrive for
+the next round.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar, TypeVarTuple
+
+import numpy as np
+
+Args = TypeVarTuple("Args")
+R = TypeVar("R")
+T = TypeVar("T")
+
+Chunk = dict[str, np.ndarray]
+
+
+class ClusterError(RuntimeError):
+    """Workers, or a scheduler, cannot be had. The message has their words and what to change."""
+
+
+class WorkerLost(Exception):
+    """A worker died or cannot be reached, and its chunks are gone."""
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def share(count: int, rank: int, size: int) -> range:
+    """The adjacent items, out of `count`, that belong to the site `rank`. A single item is the first site's."""
+    return range(-(-count * rank // size), -(-count * (rank + 1) // size))
+
+
+class Site:
+    """One worker process.
+
+    `chunks` is the computation's state here, and is what a checkpoint saves. `scratch` is for whatever
+    can be computed again.
+    """
+
+    def __init__(self, rank: int = 0, size: int = 1, threads: int = 1) -> None:
+        self.rank, self.size = rank, size
+        self.chunks: dict[int, Chunk] = {}
+        self.scratch: dict[str, Any] = {}
+        self._threads = ThreadPoolExecutor(threads, "oilrisk") if threads > 1 else None
+        self._inbox: dict[int, np.ndarray] = {}
+        self._outbox: dict[int, np.ndarray] = {}
+
+    def share(self, count: int) -> range:
+        return share(count, self.rank, self.size)
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Apply `function` on this worker's threads, keeping the order."""
+        items = list(items)
+        return list((self._threads.map if self._threads and len(items) > 1 else map)(function, items))
+
+    def send(self, rank: int, array: np.ndarray) -> None:
+        self._outbox[rank] = array
+
+    def receive(self) -> dict[int, np.ndarray]:
+        """What was sent here in the last round, by sender. The arrays may be read-only."""
+        return dict(sorted(self._inbox.items()))
+
+    def run(
+        self, function: Callable[..., R], args: tuple, inbox: dict[int, np.ndarray]
+    ) -> tuple[R, dict[int, np.ndarray]]:
+        """Do one round. Return its value and the arrays to deliver, by receiver."""
+        self._inbox, self._outbox = inbox, {}
+        try:
+            return function(self, *args), self._outbox
+        finally:
+            self._inbox, self._outbox = {}, {}
+
+    def alone(self) -> LocalPool:
+        """A pool of this site only, for work that is too small to be worth a message."""
+        site = Site()
+        site.chunks, site.scratch, site._threads = self.chunks, self.scratch, self._threads
+        return LocalPool(site)
+
+    def close(self) -> None:
+        if self._threads:
+            self._threads.shutdown(wait=False, cancel_futures=True)
+        self.chunks, self.scratch = {}, {}
+
+
+class Pool(Protocol):
+    size: int
+
+    def each(self, function: Callable[[Site, *Args], R], *args: *Args) -> list[R]:
+        """Call `function(site, *args)` on every site; return the values by rank. May raise `WorkerLost`."""
+
+
+class Backend(Protocol):
+    """A source of workers."""
+
+    def connect(self) -> Pool:
+        """Form a pool, with empty sites, from the workers that are alive. Any earlier pool ends."""
+
+    def has_grown(self) -> bool:
+        """Whether a new pool would be larger."""
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    """One site in this process."""
+
+    size = 1
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self._mail: dict[int, np.ndarray] = {}
+
+    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+        value, self._mail = self.site.run(function, args, self._mail)
+        return [value]
+
+
+class LocalBackend:
+    """Threads in this process; no server."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self._threads = workers or available_cores()
+        self._site = Site()
+
+    def connect(self) -> Pool:
+        self._site.close()
+        self._site = Site(threads=self._threads)
+        return LocalPool(self._site)
+
+    def has_grown(self) -> bool:
+        return False
+
+    def close(self) -> None:
+        self._site.close()

@@ -1,0 +1,86 @@
+"""Progress on the screen: a live line on a terminal, plain lines in a log."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+LOG_SECONDS = 10.0
+
+
+def describe(progress: Mapping[str, Any]) -> str:
+    """One line from a step's `stage` and figures."""
+    figures = [
+        f"{name} {value:.2e}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in progress.items()
+        if name != "stage"
+    ]
+    return ": ".join(filter(None, [progress.get("stage"), ", ".join(figures)]))
+
+
+class Display:
+    """Shows nothing. Warnings become Python's."""
+
+    def __enter__(self) -> Display:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+    def update(self, progress: Mapping[str, Any]) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+
+
+class LogDisplay(Display):
+    def __init__(self) -> None:
+        self._shown_at = time.monotonic()
+
+    def note(self, text: str) -> None:
+        with contextlib.suppress(OSError):  # A closed terminal or a full log must not end the run.
+            print(text, flush=True)
+        self._shown_at = time.monotonic()
+
+    def update(self, progress: Mapping[str, Any]) -> None:
+        if time.monotonic() - self._shown_at >= LOG_SECONDS:
+            self.note(describe(progress))
+
+    def warn(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
+
+
+class TerminalDisplay(LogDisplay):
+    def __init__(self) -> None:
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        super().__init__()
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._live = Progress(*columns, transient=True, refresh_per_second=4)
+        self._task = self._live.add_task("Starting")
+
+    def __enter__(self) -> Display:
+        self._live.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with contextlib.suppress(OSError):
+            self._live.stop()
+
+    def update(self, progress: Mapping[str, Any]) -> None:
+        self._live.update(self._task, description=describe(progress))
+
+
+def choose_display(progress: bool) -> Display:
+    if not progress:
+        return Display()
+    return TerminalDisplay() if sys.stdout.isatty() else LogDisplay()

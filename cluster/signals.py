@@ -1,0 +1,81 @@
+"""Turn signals into a request to checkpoint and stop."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
+
+
+class Interrupted(KeyboardInterrupt):
+    """The run was asked to stop, and can be resumed."""
+
+    def __init__(self, signal_name: str) -> None:
+        super().__init__(f"stopped by {signal_name}")
+        self.signal_name = signal_name
+
+
+class StopRequests:
+    """While in use, a first signal is only noted, so that the step can end and be saved.
+
+    A second Ctrl-C, or the end of the `grace` period in seconds, interrupts wherever the work is.
+    """
+
+    def __init__(self, grace: float | None = None) -> None:
+        self._grace = grace
+        self._received: str | None = None
+        self._at_once = False
+        self._previous: dict[int, Any] = {}
+        self._timer: threading.Timer | None = None
+
+    @property
+    def requested(self) -> bool:
+        return self._received is not None
+
+    def check(self) -> None:
+        if self._received:
+            raise Interrupted(self._received)
+
+    @contextlib.contextmanager
+    def at_once(self) -> Iterator[None]:
+        """For stretches with nothing to save, such as waiting for workers."""
+        self._at_once = True
+        try:
+            self.check()
+            yield
+        finally:
+            self._at_once = False
+            self._listen()  # Starting a back end may have replaced the handlers.
+
+    def __enter__(self) -> StopRequests:
+        if threading.current_thread() is threading.main_thread():
+            handlers = {number: signal.getsignal(number) for number in SIGNALS}
+            nohup = handlers[signal.SIGHUP] == signal.SIG_IGN
+            self._previous = {n: h for n, h in handlers.items() if not (nohup and n == signal.SIGHUP)}
+            self._listen()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._timer:
+            self._timer.cancel()
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+    def _listen(self) -> None:
+        for number in self._previous:
+            signal.signal(number, self._handle)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        first = not self._received
+        self._received = self._received or signal.Signals(number).name
+        if self._at_once or (not first and number == signal.SIGINT):
+            self.check()
+        if first and self._grace is not None:
+            self._timer = threading.Timer(self._grace, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+            self._timer.daemon = True
+            self._timer.start()

@@ -1,0 +1,84 @@
+"""A model at given values of its parameters, with its deterministic steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from oilrisk.models import graph
+from oilrisk.models.document import Key
+from oilrisk.models.graph import Node, parameter, variable
+from oilrisk.models.model import EXOGENOUS, Model
+from oilrisk.models.schema import Autoregression, MarkovChain
+from oilrisk.models.scope import leaves
+from oilrisk.models.steady_state import find_steady_state, without_risk
+
+
+class Calibration:
+    """`values` maps every parameter, and every variable at either date, to its steady-state value."""
+
+    def __init__(self, model: Model, overrides: Mapping[str, float] | None = None) -> None:
+        self.model = model
+        self.values: dict[Node, float] = {}
+        for name, node in model.parameters.items():
+            given = (overrides or {}).get(name)
+            self.values[parameter(name)] = self._finite(node, ("parameters", name)) if given is None else given
+        self.parameters = {name: self.values[parameter(name)] for name in model.file.parameters}
+        self._settle_exogenous()
+        steady, solved = find_steady_state(model, self.values)
+        self.solved_for = steady if solved else {}
+        for name, value in steady.items():
+            self._hold(name, value)
+
+    def steady(self, names: Sequence[str]) -> np.ndarray:
+        """The steady-state values of variables or definitions."""
+        return self.at_steady_state([self.model.definitions.get(name, variable(name)) for name in names])
+
+    def at_steady_state(self, nodes: Sequence[Node]) -> np.ndarray:
+        return np.array(graph.evaluate(without_risk(nodes), self.values), dtype=float)
+
+    def number(self, text: str | float, key: Key) -> float:
+        """The value of an expression of parameters."""
+        return self._finite(self.model.scope.parse_undated(text, key, ["parameter"]), key)
+
+    def level(self, text: str | float, key: Key) -> float:
+        """The value of an expression in which variables stand for their steady state."""
+        return self._finite(without_risk([self.model.expression(text, key)])[0], key)
+
+    def shift(self, name: str) -> Node:
+        """The term by which next period's Markov states move the autoregression `name`."""
+        process, key = self.model.processes[name], ("exogenous", name, "shift")
+        assert isinstance(process, Autoregression)
+        node = self.model.scope.parse(process.shift, key, ["parameter", EXOGENOUS])
+        for leaf in leaves(node):
+            if leaf.op == "variable" and not (
+                leaf.lead and isinstance(self.model.processes[leaf.label], MarkovChain)
+            ):
+                cause = "a shift may depend only on next period's Markov states, as in v(+1)."
+                raise self.model.document.error(key, cause)
+        return without_risk([node])[0]
+
+    def _finite(self, node: Node, key: Key) -> float:
+        value = float(graph.evaluate([node], self.values)[0])
+        if not np.isfinite(value):
+            used = [f"{leaf.label} = {self.values[leaf]:.6g}" for leaf in leaves(node)[:6]]
+            raise self.model.document.error(key, f"evaluates to {value}{' with ' * bool(used)}{', '.join(used)}.")
+        return value
+
+    def _hold(self, name: str, value: float) -> None:
+        self.values[variable(name)] = self.values[variable(name, 1)] = value
+
+    def _settle_exogenous(self) -> None:
+        processes = self.model.processes
+        for name, process in processes.items():
+            key = ("exogenous", name, "values", 0)
+            self._hold(name, self.number(process.values[0], key) if isinstance(process, MarkovChain) else 0.0)
+        for name, process in processes.items():
+            if isinstance(process, Autoregression):
+                rho = self.number(process.rho, ("exogenous", name, "rho"))
+                if not abs(rho) < 1:
+                    cause = f"must lie strictly between -1 and 1, but is {rho:g}."
+                    raise self.model.document.error(("exogenous", name, "rho"), cause)
+                shift = self._finite(self.shift(name), ("exogenous", name, "shift"))
+                self._hold(name, self.number(process.mean, ("exogenous", name, "mean")) + shift / (1 - rho))

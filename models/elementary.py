@@ -1,0 +1,63 @@
+"""exp and log in vector lanes, accurate to a few units in the last place."""
+
+from __future__ import annotations
+
+import math
+import struct
+
+from oilrisk.models.emitter import Function, Operand
+
+ROUNDER = 1.5 * 2.0**52  # Adding it rounds to an integer, which then stands in the low bits.
+
+# log 2 in two parts; the first has so few bits that its products with exponents are exact.
+_LOG2_HIGH = 0.693147180369123816490
+_LOG2_LOW = 1.90821492927058770002e-10
+
+
+def _bits(value: float) -> int:
+    return int(struct.unpack("q", struct.pack("d", value))[0])
+
+
+def _polynomial(f: Function, x: str, coefficients: list[float]) -> Operand:
+    """Estrin's scheme, whose chain of dependent operations is short."""
+    terms: list[Operand] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [terms[at : at + 2] for at in range(0, len(terms), 2)]
+        terms = [f.multiply_add(pair[1], x, pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
+        x = f.arithmetic("mul", x, x)
+    return terms[0]
+
+
+def exp(f: Function, x: Operand) -> str:
+    """exp(x) = 2^n exp(r) with |r| <= log(2)/2, and a Taylor series for exp(r)."""
+    x = f.choose("olt", x, -750.0, -750.0, x)
+    x = f.choose("ogt", x, 750.0, 750.0, x)
+    rounded = f.multiply_add(x, 1 / math.log(2), ROUNDER)
+    n = f.arithmetic("sub", rounded, ROUNDER)
+    r = f.multiply_add(n, -_LOG2_LOW, f.multiply_add(n, -_LOG2_HIGH, x))
+    result = f.multiply_add(r, _polynomial(f, r, [1 / math.factorial(k) for k in range(1, 14)]), 1.0)
+    # 2^n is applied in two halves, so that overflow and underflow come out right.
+    biased = f.bitwise("sub", f.to_bits(rounded), _bits(ROUNDER) - 2 * 1023)
+    half = f.bitwise("lshr", biased, 1)
+    for exponent in half, f.bitwise("sub", biased, half):
+        result = f.arithmetic("mul", result, f.from_bits(f.bitwise("shl", exponent, 52)))
+    return result
+
+
+def log(f: Function, x: Operand, at_zero: float = -math.inf) -> str:
+    """log(x) = n log 2 + 2 atanh(s), where x = 2^n m with m near 1, and s = (m - 1)/(m + 1)."""
+    smallest_normal = 2.0**-1022
+    bits = f.to_bits(f.choose("olt", x, smallest_normal, f.arithmetic("mul", x, 2.0**54), x))
+    biased = f.bitwise("lshr", f.bitwise("add", bits, _bits(1.0) - _bits(math.sqrt(0.5))), 52)
+    m = f.from_bits(f.bitwise("add", f.bitwise("sub", bits, f.bitwise("shl", biased, 52)), _bits(1.0)))
+    bias = f.choose("olt", x, smallest_normal, ROUNDER + 1023 + 54, ROUNDER + 1023)
+    n = f.arithmetic("sub", f.from_bits(f.bitwise("add", biased, _bits(ROUNDER))), bias)
+    excess = f.arithmetic("sub", m, 1.0)
+    s = f.arithmetic("div", excess, f.arithmetic("add", m, 1.0))
+    square = f.arithmetic("mul", s, s)
+    series = _polynomial(f, square, [2 / k for k in range(3, 23, 2)])
+    # 2s = excess - s * excess, which keeps the leading term exact.
+    tail = f.arithmetic("sub", f.arithmetic("mul", square, series), excess)
+    small = f.arithmetic("add", f.multiply_add(s, tail, f.arithmetic("mul", n, _LOG2_LOW)), excess)
+    result = f.choose("olt", x, math.inf, f.multiply_add(n, _LOG2_HIGH, small), x)
+    return f.choose("ogt", x, 0.0, result, f.choose("oeq", x, 0.0, at_zero, math.nan))

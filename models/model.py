@@ -1,0 +1,143 @@
+"""A model file, read and checked, with its expressions as graphs."""
+
+from __future__ import annotations
+
+from importlib.resources import files
+from pathlib import Path
+
+from oilrisk.models.document import Document, Key, suggestion
+from oilrisk.models.graph import TOMORROW, Node
+from oilrisk.models.schema import PROCESSES, Autoregression, MarkovChain, ModelFile, NormalShock, Process
+from oilrisk.models.scope import Scope, leaves
+from oilrisk.models.validation import validate
+
+MAX_POLICIES = 40
+MAX_ENDOGENOUS_STATES = 8
+MAX_EXOGENOUS = 16
+
+EXOGENOUS = "process"
+
+
+def shipped_models() -> dict[str, Path]:
+    folder = Path(str(files("oilrisk.models") / "library"))
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+class Model:
+    """The structure of a model: everything that does not depend on the values of its parameters."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.file = file = validate(document, ModelFile)
+        self.processes = {name: self._process(name) for name in file.exogenous}
+        self.scope = scope = self._declare()
+        self._check_counts()
+        self.endogenous = list(file.states)
+        self.exogenous = scope.named(EXOGENOUS)
+        self.shocks = scope.named("shock")
+        self.policies = list(file.policies)
+
+        self.parameters = self._ordered("parameters", ["parameter"])
+        scope.define(
+            {name: scope.parse(text, ("definitions", name)) for name, text in file.definitions.items()},
+            {name: scope.parse(state.next, ("states", name, "next")) for name, state in file.states.items()},
+        )
+        self.transitions = {
+            name: scope.require_known(scope.transitions[name], ("states", name, "next"), [EXOGENOUS, "shock"])
+            for name in self.endogenous
+        }
+        self.equations = [self._equation(index) for index in range(len(file.equations))]
+        self._check_policies_are_used()
+        self.definitions = {
+            name: node
+            for name in file.definitions
+            if not (node := scope.definitions[name]).dates & TOMORROW and not scope.undated_shock(node)
+        }
+        self.stored = self._stored()
+        self.steady_section = "steady_state_guess" if file.steady_state_guess else "steady_state"
+        self.steady_state = self._steady_state()
+
+    def expression(self, text: str | float, key: Key) -> Node:
+        """An expression of the model's variables that is known in the current period."""
+        return self.scope.require_known(self.scope.resolve(self.scope.parse(text, key), key), key)
+
+    def _process(self, name: str) -> Process:
+        key, kind = ("exogenous", name), str(self.file.exogenous[name].get("process", ""))
+        if kind not in PROCESSES:
+            cause = f"unknown process '{kind}'." if kind else "this key is required."
+            raise self.document.error((*key, "process"), cause + suggestion(kind, PROCESSES))
+        process = validate(self.document, PROCESSES[kind], key)
+        if isinstance(process, Autoregression) and process.bounds is None:
+            for option in sorted({"shift", "capped", "nodes", "rule"} & process.model_fields_set):
+                raise self.document.error((*key, option), "this applies only to an ar1 that has `bounds`.")
+        if isinstance(process, MarkovChain):
+            size = len(process.values)
+            if [len(row) for row in process.transition] != [size] * size:
+                raise self.document.error((*key, "transition"), f"expected {size} rows of {size} probabilities.")
+        return process
+
+    def _declare(self) -> Scope:
+        scope = Scope(self.document)
+        for section, kind in ("parameters", "parameter"), ("states", "state"), ("definitions", "definition"):
+            for name in getattr(self.file, section):
+                scope.declare(name, kind, (section, name))
+        for name, process in self.processes.items():
+            scope.declare(name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name))
+        for index, name in enumerate(self.file.policies):
+            scope.declare(name, "policy", ("policies", index))
+        return scope
+
+    def _check_counts(self) -> None:
+        limits = {"policies": MAX_POLICIES, "states": MAX_ENDOGENOUS_STATES, "exogenous": MAX_EXOGENOUS}
+        for section, limit in limits.items():
+            if len(getattr(self.file, section)) > limit:
+                raise self.document.error((section,), f"more than the limit of {limit} entries.")
+        equations, policies = len(self.file.equations), self.file.policies
+        if equations != len(policies):
+            cause = f"{equations} equation(s) for {len(policies)} policies ({', '.join(policies)})"
+            raise self.document.error(("equations",), f"{cause}; there must be one for each.")
+
+    def _ordered(self, section: str, kinds: list[str]) -> dict[str, Node]:
+        """Parse a section whose entries may use each other, in an order in which they can be evaluated."""
+        entries = getattr(self.file, section).items()
+        parsed = {name: self.scope.parse_undated(text, (section, name), kinds) for name, text in entries}
+        needs = {name: [leaf.label for leaf in leaves(node)] for name, node in parsed.items()}
+        return {name: parsed[name] for name in self.scope.in_order(needs, lambda name: (section, name))}
+
+    def _equation(self, index: int) -> tuple[Node, Node]:
+        key, scope = ("equations", index), self.scope
+        sides = scope.parse_equation(self.file.equations[index], key)
+        left, right = (scope.require_known(scope.resolve(side, key), key) for side in sides)
+        return left, right
+
+    def _check_policies_are_used(self) -> None:
+        sides = [side for equation in self.equations for side in equation]
+        used = {leaf.label for leaf in leaves(*sides, *self.transitions.values()) if not leaf.lead}
+        for name in self.policies:
+            if name not in used:
+                cause = f"no equation depends on the current value of '{name}', so nothing determines it."
+                raise self.document.error(self.scope.keys[name], cause)
+
+    def _stored(self) -> list[str]:
+        if self.file.store is None:
+            return list(self.definitions)
+        for index, name in enumerate(self.file.store):
+            if name not in self.definitions and name not in self.policies:
+                cause = f"'{name}' is not a definition that is known in the current period."
+                raise self.document.error(("store", index), cause + suggestion(name, self.definitions))
+        return [name for name in self.definitions if name in self.file.store]
+
+    def _steady_state(self) -> dict[str, Node]:
+        section = self.steady_section
+        if self.file.steady_state and self.file.steady_state_guess:
+            raise self.document.error((section,), "give either this or `steady_state`, not both.")
+        known = [*self.endogenous, *self.policies, *self.exogenous, *self.definitions]
+        for name in getattr(self.file, section):
+            if name not in known:
+                raise self.document.error((section, name), f"not a variable.{suggestion(name, known)}")
+        entries = self._ordered(section, ["parameter", "state", "policy", "definition", EXOGENOUS])
+        for name, node in entries.items():
+            for leaf in leaves(node):
+                if leaf.op == "variable" and leaf.label not in entries and leaf.label not in self.exogenous:
+                    raise self.document.error((section, name), f"'{leaf.label}' has no entry in this section.")
+        return entries

@@ -1,0 +1,79 @@
+"""Turn LLVM code into machine code for this CPU, and keep the result on disk under its hash."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import threading
+import uuid
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import llvmlite.binding as llvm
+
+_lock = threading.Lock()
+_engines: dict[str, llvm.ExecutionEngine] = {}  # Machine code lives as long as its engine.
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    """The CPU's name and features. numba's variables for overriding them apply here too."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return llvm.get_host_cpu_name(), ""
+
+
+def cache_directory() -> Path:
+    """Where compiled code is kept. Each kind of CPU has its own folder, as clusters share homes."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    root = Path(os.environ.get("OILRISK_CACHE") or Path(home, "oilrisk"))
+    return root / hashlib.sha256(repr((_processor(), llvmlite.__version__)).encode()).hexdigest()[:16]
+
+
+def target_machine() -> llvm.TargetMachine:
+    name, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True)
+
+
+def load(code: str, names: list[str]) -> list[int]:
+    """Return the addresses of the functions `names` in the LLVM module `code`."""
+    key = hashlib.sha256(code.encode()).hexdigest()
+    with _lock:
+        if key not in _engines:
+            machine = target_machine()
+            binary = _cached(cache_directory() / f"{key}.o", code, machine)
+            engine = llvm.create_mcjit_compiler(_parse("", machine), machine)
+            engine.add_object_file(llvm.ObjectFileRef.from_data(binary))
+            engine.finalize_object()
+            _engines[key] = engine
+        return [_engines[key].get_function_address(name) for name in names]
+
+
+def _parse(code: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(code, context=llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    return module
+
+
+def _cached(path: Path, code: str, machine: llvm.TargetMachine) -> bytes:
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    binary: bytes = machine.emit_object(_parse(code, machine))
+    with contextlib.suppress(OSError):  # Without a cache we only compile again.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(f".{uuid.uuid4().hex}")
+        partial.write_bytes(hashlib.sha256(binary).digest() + binary)
+        partial.replace(path)
+    return binary

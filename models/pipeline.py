@@ -1,0 +1,140 @@
+"""Compile expression graphs to a sequence of stages that work on `LANES` points at once.
+
+The stages share a workspace with one row per value and one column per lane. A caller fills a stage's
+input rows, calls it and reads its output rows. Every operation is placed in the first stage that has
+its operands, so what depends on parameters or states alone is not repeated in the inner loops.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from oilrisk.models import elementary, graph, native
+from oilrisk.models.emitter import Function, Operand, module
+from oilrisk.models.graph import ONE, Node, apply
+
+LANES = 8
+
+Groups = Mapping[str, Sequence[Node]]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Named groups of leaves that become known, and of nodes that are wanted. Groups get adjacent rows."""
+
+    inputs: Groups = field(default_factory=dict)
+    outputs: Groups = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """The address of each stage, a `void f(double *workspace)`, and the first row of each group."""
+
+    addresses: dict[str, int]
+    first_row: dict[str, int]
+    rows: int
+
+
+def compile_pipeline(stages: Mapping[str, Stage]) -> Pipeline:
+    code, first_row, rows = generate(stages)
+    return Pipeline(dict(zip(stages, native.load(code, list(stages)), strict=True)), first_row, rows)
+
+
+def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
+    """Return the LLVM code of the stages, the first row of each group and the number of rows."""
+    first_row: dict[str, int] = {}
+    row: dict[Node, int] = {}
+    home: dict[Node, int] = {}
+    results: list[tuple[int, int, Node]] = []
+    rows = 0
+    for index, stage in enumerate(stages.values()):
+        for name, nodes in stage.inputs.items():
+            first_row[name], rows = rows, rows + len(nodes)
+            row.update({node: at for at, node in enumerate(nodes, first_row[name])})
+            home.update(dict.fromkeys(nodes, index))
+        for name, nodes in stage.outputs.items():
+            first_row[name], rows = rows, rows + len(nodes)
+            lowered = graph.rewrite(nodes, _lower_power)
+            results += [(index, at, node) for at, node in enumerate(lowered, first_row[name])]
+
+    operations = [node for node in graph.walk(node for _, _, node in results) if node.args]
+    for node in operations:
+        home[node] = max(0 if arg.op == "number" else home[arg] for arg in node.args)
+    uses = [(home[node], arg) for node in operations for arg in node.args]
+    for index, node in uses + [(index, node) for index, _, node in results]:
+        if node.args and home[node] < index and node not in row:
+            row[node], rows = rows, rows + 1
+
+    functions = [
+        _stage(
+            name,
+            [node for node in operations if home[node] == index],
+            [(at, node) for stage_index, at, node in results if stage_index == index],
+            row,
+        )
+        for index, name in enumerate(stages)
+    ]
+    return module(functions), first_row, rows
+
+
+def _stage(name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]) -> Function:
+    f = Function(name, ["work"], LANES)
+    values: dict[Node, str] = {}
+
+    def operand(node: Node) -> Operand:
+        if node.op == "number":
+            return float(node.label)
+        return values.get(node) or f.load("%work", row[node] * LANES)
+
+    for node in operations:
+        values[node] = _operation(f, node.op, [operand(arg) for arg in node.args])
+        if node in row:
+            f.store(values[node], "%work", row[node] * LANES)
+    for at, node in results:
+        f.store(operand(node), "%work", at * LANES)
+    return f
+
+
+def _operation(f: Function, op: str, args: list[Operand]) -> str:
+    match op:
+        case "add" | "sub" | "mul" | "div":
+            return f.arithmetic(op, *args)
+        case "neg":
+            return f.emit(f"fneg {f.real} {f.operand(args[0])}")
+        case "sqrt":
+            return f.intrinsic("sqrt", *args)
+        case "abs":
+            return f.intrinsic("fabs", *args)
+        case "exp":
+            return elementary.exp(f, args[0])
+        case "log":
+            return elementary.log(f, args[0])
+        case "log_size":  # Finite at zero, so that 0^0 is 1.
+            return elementary.log(f, f.intrinsic("fabs", *args), at_zero=-1e300)
+        case "min" | "max":
+            chosen = f.choose("olt" if op == "min" else "ogt", args[0], args[1], args[0], args[1])
+            return f.choose("uno", args[0], args[0], args[0], chosen)
+        case "if_less":
+            return f.choose("olt", *args)
+    raise NotImplementedError(f"cannot compile '{op}'")
+
+
+def _lower_power(node: Node) -> Node:
+    """Write a power with products, or with exp and log, whose logarithm other powers then share."""
+    if node.op != "pow":
+        return node
+    base, exponent = node.args
+    if exponent.op == "number" and exponent.label.is_integer() and abs(exponent.label) <= 16:
+        power = ONE
+        for bit in f"{abs(int(exponent.label)):b}":
+            power = power * power * (base if bit == "1" else ONE)
+        return power if exponent.label > 0 else ONE / power
+    sign = _if_whole(exponent, _if_whole(exponent * 0.5, 1.0, -1.0), math.nan)
+    return apply("exp", exponent * apply("log_size", base)) * apply("if_less", base, 0, sign, 1)
+
+
+def _if_whole(value: Node, then: Node | float, otherwise: Node | float) -> Node:
+    fraction = value + elementary.ROUNDER - elementary.ROUNDER - value
+    return apply("if_less", 0, apply("abs", fraction), otherwise, then)

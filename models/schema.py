@@ -1,0 +1,72 @@
+"""The keys of a model file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from oilrisk.models.validation import Expression, Section
+
+Bounds = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+Rule = Literal["gauss-hermite", "rouwenhorst"]
+
+
+class Autoregression(Section):
+    """z' = (1 - rho) mean + rho z + shift + sigma e'. A Rouwenhorst chain, unless it has `bounds`."""
+
+    process: Literal["ar1"]
+    rho: Expression
+    sigma: Expression
+    mean: Expression = 0
+    points: Expression
+    bounds: Bounds | None = None
+    shift: Expression = 0
+    capped: bool = False
+    nodes: Expression = None
+    rule: Rule = "gauss-hermite"
+
+
+class MarkovChain(Section):
+    process: Literal["markov"]
+    values: list[Expression] = Field(min_length=1)
+    transition: list[list[Expression]]
+
+
+class NormalShock(Section):
+    process: Literal["normal"]
+    points: Expression
+    rule: Rule = "gauss-hermite"
+
+
+Process = Autoregression | MarkovChain | NormalShock
+PROCESSES: dict[str, type[Process]] = {"ar1": Autoregression, "markov": MarkovChain, "normal": NormalShock}
+
+
+class State(Section):
+    next: Expression
+    bounds: Bounds
+    points: Expression
+
+
+class Response(Section):
+    """An experiment that is printed when the model has been solved."""
+
+    title: str = ""
+    set: dict[str, Expression] = Field(min_length=1)
+    show: dict[str, str] = Field(min_length=1)
+
+
+class ModelFile(Section):
+    name: str = "model"
+    note: str = ""
+    parameters: dict[str, Expression] = Field(default_factory=dict)
+    exogenous: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    states: dict[str, State] = Field(default_factory=dict)
+    policies: list[str] = Field(min_length=1)
+    definitions: dict[str, Expression] = Field(default_factory=dict)
+    equations: list[str]
+    steady_state: dict[str, Expression] = Field(default_factory=dict)
+    steady_state_guess: dict[str, Expression] = Field(default_factory=dict)
+    store: list[str] | None = None
+    responses: dict[str, Response] = Field(default_factory=dict)

@@ -1,0 +1,116 @@
+"""Verify a steady state that is given in closed form, or solve for one from starting values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from oilrisk.models import graph
+from oilrisk.models.derivatives import jacobian, jacobian_at
+from oilrisk.models.document import InputError, Key, dotted
+from oilrisk.models.graph import Node, variable
+from oilrisk.models.model import Model
+
+TOLERANCE = 1e-8
+
+
+def without_risk(roots: Sequence[Node]) -> list[Node]:
+    """Drop every E[...], which is exact in the steady state and to first order around it."""
+    return graph.rewrite(roots, lambda node: node.args[0] if graph.is_expectation(node) else node)
+
+
+def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[str, float], bool]:
+    """Return the steady state of the states and policies, and whether it had to be solved for.
+
+    A complete `steady_state` section with formulas in it is a claim, and is refused if it is false.
+    One that has gaps or only plain numbers, like a `steady_state_guess`, gives starting values.
+    """
+    names = [*model.endogenous, *model.policies]
+    given = _entries(model, known)
+    conditions = _Conditions(model, names, known)
+    start = np.array([given.get(name, 1.0) for name in names])
+    formulas = any(node.op != "number" for node in model.steady_state.values())
+    if formulas and set(names) <= set(given) and model.steady_section == "steady_state":
+        hint = "If these are only starting values, call the section `steady_state_guess`."
+        conditions.require(start, "this is not a steady state", hint)
+        conditions.require_entries(start, given)
+        return dict(zip(names, start.tolist(), strict=True)), False
+    found = start if conditions.errors(start).max() < 1e-13 else conditions.solve(start)
+    conditions.require(found, "no steady state was found from these starting values", "Give closer ones.")
+    return dict(zip(names, found.tolist(), strict=True)), found is not start
+
+
+def _entries(model: Model, known: Mapping[Node, float]) -> dict[str, float]:
+    values, entries = dict(known), {}
+    for name, node in model.steady_state.items():
+        entries[name] = values[variable(name)] = float(graph.evaluate([node], values)[0])
+        if not np.isfinite(entries[name]):
+            raise model.document.error((model.steady_section, name), f"evaluates to {entries[name]}.")
+    return entries
+
+
+class _Conditions:
+    """The equations, and `next = state` for each state, with both dates at the same values."""
+
+    def __init__(self, model: Model, names: list[str], known: Mapping[Node, float]) -> None:
+        self.model, self.known = model, known
+        self.unknowns = [variable(name) for name in names]
+        pairs = [*model.equations, *((variable(name), node) for name, node in model.transitions.items())]
+        self.keys: list[Key] = [("equations", index) for index in range(len(model.equations))]
+        self.keys += [("states", name, "next") for name in model.transitions]
+        today = {variable(name, 1): variable(name) for name in names}
+        self.sides = graph.substitute(without_risk([side for pair in pairs for side in pair]), today)
+
+    def values(self, point: np.ndarray) -> dict[Node, float]:
+        return {**self.known, **dict(zip(self.unknowns, point, strict=True))}
+
+    def both_sides(self, point: np.ndarray) -> np.ndarray:
+        return np.array(graph.evaluate(self.sides, self.values(point))).reshape(-1, 2).T
+
+    def errors(self, point: np.ndarray) -> np.ndarray:
+        left, right = self.both_sides(point)
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(abs(left - right) / np.maximum(1, abs(left)), nan=np.inf, posinf=np.inf)
+
+    def solve(self, start: np.ndarray) -> np.ndarray:
+        from scipy.optimize import least_squares, root
+
+        gaps = [left - right for left, right in zip(self.sides[::2], self.sides[1::2], strict=True)]
+        slopes = jacobian(gaps, self.unknowns)
+
+        def residuals(point: np.ndarray) -> np.ndarray:
+            return np.array(graph.evaluate(gaps, self.values(point)))
+
+        def derivatives(point: np.ndarray) -> np.ndarray:
+            return np.nan_to_num(jacobian_at(slopes, self.values(point), len(gaps)))
+
+        if not np.isfinite(residuals(start)).all():
+            return start
+        with np.errstate(all="ignore"):
+            # The trust region backs away from undefined values; Powell's method then polishes.
+            near = least_squares(residuals, start, derivatives, x_scale="jac", gtol=1e-15, max_nfev=500).x
+            found = [root(residuals, point, jac=derivatives, tol=1e-14).x for point in (near, start)]
+        return min([*found, near], key=lambda point: max(self.errors(point).max(), 1e-12))
+
+    def require(self, point: np.ndarray, problem: str, hint: str) -> None:
+        errors = self.errors(point)
+        if errors.max() <= TOLERANCE:
+            return
+        worst = int(errors.argmax())
+        left, right = self.both_sides(point)[:, worst]
+        where = f"{dotted(self.keys[worst])} ({self.model.document.place(self.keys[worst])})"
+        raise self._error((), f"{problem}: the two sides of {where} are {left:.9g} and {right:.9g}. {hint}")
+
+    def require_entries(self, point: np.ndarray, given: dict[str, float]) -> None:
+        """Entries for definitions and exogenous variables must agree with the model too."""
+        values = self.values(point)
+        values |= {variable(node.label, 1): values[node] for node in self.unknowns}
+        for name, claimed in given.items():
+            node = self.model.definitions.get(name, variable(name))
+            actual = graph.evaluate(without_risk([node]), values)[0]
+            if not abs(actual - claimed) <= TOLERANCE * max(1, abs(claimed)):
+                raise self._error((name,), f"is {claimed:.9g} here, but the model makes it {actual:.9g}.")
+
+    def _error(self, key: Key, cause: str) -> InputError:
+        return self.model.document.error((self.model.steady_section, *key), cause)

@@ -1,0 +1,73 @@
+"""The public functions."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from typing import TYPE_CHECKING
+
+from oilrisk import _jobs, _runner
+from oilrisk._backends import Placement
+from oilrisk.cluster.progress import choose_display
+from oilrisk.storage.files import RunError
+from oilrisk.storage.results import Results
+from oilrisk.storage.run import DONE, NOT_CONVERGED, Run
+
+if TYPE_CHECKING:
+    import xarray
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    job: _jobs.JobSource, out: PathLike, *, backend: str = "local", workers: int | None = None, progress: bool = False
+) -> xarray.DataTree:
+    """Run a job, given as the path of a job file or as a dict, in the new directory `out`.
+
+    `backend` is "local" (threads) or "dask", with `workers` of them; the default is one per core.
+    With `progress`, print what the command line prints.
+
+    Raises InputError for a bad job, RunError if `out` is taken, NotConverged if the solver gives up,
+    and Interrupted after a signal. The last two leave a run that `resume` continues.
+    """
+    placement, checked, directory = Placement(backend, workers), _jobs.prepare(job), Run(out)
+    lines = _runner.check(checked, placement)
+    _runner.create(checked, directory)
+    choose_display(progress).note("\n".join(lines))
+    return _finish(directory, placement, progress, checked)
+
+
+def resume(
+    run: PathLike, *, backend: str = "local", workers: int | None = None, progress: bool = False
+) -> xarray.DataTree:
+    """Continue a run from its last good checkpoint, on any back end. A finished run is only opened."""
+    return _finish(Run(run), Placement(backend, workers), progress)
+
+
+def open(run: PathLike) -> xarray.DataTree:
+    """Open a run's results lazily. While it is going on, `/continuation` has the finished steps."""
+    directory = Run(run)
+    if directory.path.name == "results.zarr":
+        directory = Run(directory.path.parent)
+    directory.record()
+    results, state = Results(directory), directory.status()["state"]
+    if not results[""].exists():
+        raise RunError(f"{directory.path}: has no results yet.")
+    if state == NOT_CONVERGED:
+        warnings.warn(f"{directory.path} did not converge; it holds the last iterate.", RuntimeWarning, stacklevel=2)
+    if state == DONE and (lost := results.missing_chunks()):
+        warnings.warn(f"{results.path} has lost parts of {', '.join(lost)}; they read as NaN.", RuntimeWarning, stacklevel=2)
+    tree = results.open()
+    if "continuation" in tree.children:
+        path = tree["continuation"].to_dataset()
+        tree["continuation"] = path.isel({path.attrs["parameter"]: slice(path.attrs["finished_steps"])})
+    return tree
+
+
+def _finish(directory: Run, placement: Placement, progress: bool, job: _jobs.Job | None = None) -> xarray.DataTree:
+    display = choose_display(progress)
+    summary = _runner.carry_out(directory, placement, display, job)
+    display.note("\n".join(summary.lines))
+    for warning in summary.warnings:
+        display.warn(warning)
+    return open(directory.path)

@@ -1,0 +1,152 @@
+"""The command line. Heavy modules are imported by the commands that need them."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import shlex
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import oilrisk
+from oilrisk.storage.run import Run
+
+if TYPE_CHECKING:
+    from oilrisk._backends import Placement
+    from oilrisk._jobs import Job
+
+FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 75
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+JobArgument = Annotated[Path, typer.Argument(metavar="JOB.yaml", help="The job file.", readable=False)]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="The run's directory.", readable=False)]
+Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="A new directory for the run.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable.")
+]
+BackendName = Annotated[str, typer.Option("--backend", metavar="local|dask", help="Who does the work.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"oilrisk {oilrisk.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _oilrisk(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Solve oil and disaster-risk models globally, on a laptop or a cluster.
+
+    Exit status: 0 done, 1 the disk or the cluster failed, 2 bad input, 3 did not converge,
+    75 interrupted and resumable.
+    """
+
+
+@app.command()
+def run(job: JobArgument, out: Out, settings: Settings = None, backend: BackendName = "local", workers: Workers = None) -> None:
+    """Run a job in a new directory."""
+    with _reporting(out):
+        from oilrisk import _jobs, _runner
+        from oilrisk._backends import Placement
+
+        placement, checked = Placement(backend, workers), _jobs.prepare(job, settings or [])
+        lines = _runner.check(checked, placement)
+        _runner.create(checked, Run(out))
+        print(*lines, "", sep="\n", flush=True)
+        _carry_out(out, placement, checked)
+
+
+@app.command()
+def resume(run: RunArgument, backend: BackendName = "local", workers: Workers = None) -> None:
+    """Continue a run from its last good checkpoint."""
+    with _reporting(run):
+        from oilrisk._backends import Placement
+
+        _carry_out(run, Placement(backend, workers))
+
+
+@app.command()
+def status(run: RunArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Tell how far a run has come."""
+    with _reporting():
+        from oilrisk import _status
+
+        facts = _status.gather(Run(run))
+        print(json.dumps(facts, indent=2) if as_json else "\n".join(_status.in_words(facts)))
+
+
+@app.command()
+def check(job: JobArgument, settings: Settings = None) -> None:
+    """Validate a job, and print its nodes, memory and disk."""
+    with _reporting():
+        from oilrisk import _jobs, _runner
+        from oilrisk._backends import Placement
+
+        print(*_runner.check(_jobs.prepare(job, settings or []), Placement()), sep="\n")
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to write out.")] = None,
+    with_model: Annotated[bool, typer.Option("--with-model", help="Write its model file too, for editing.")] = False,
+) -> None:
+    """List the shipped jobs, or write one into the current directory."""
+    with _reporting():
+        from oilrisk import _examples
+
+        if name is None:
+            print(*_examples.listing(), "", "Write one out with: oilrisk examples NAME", sep="\n")
+            return
+        written = _examples.write_out(name, Path(), with_model=with_model)
+        print(f"Wrote {' and '.join(map(str, written))}. Run it with:")
+        print(f"  oilrisk run {written[0]} --out runs/{written[0].stem}")
+
+
+def _carry_out(path: Path, placement: Placement, job: Job | None = None) -> None:
+    from oilrisk import _runner
+    from oilrisk.cluster.progress import choose_display
+
+    display = choose_display(progress=True)
+    summary = _runner.carry_out(Run(path), placement, display, job)
+    opening = ["", "Open the result in Python:", f"  import oilrisk; result = oilrisk.open({str(path)!r})"]
+    opening += [f"or without oilrisk: xarray.open_datatree({str(path / 'results.zarr')!r})"]
+    display.note("\n".join(["", *summary.lines, *opening]))
+    for warning in summary.warnings:
+        display.warn(warning)
+
+
+@contextlib.contextmanager
+def _reporting(run: Path | None = None) -> Iterator[None]:
+    """Turn what can go wrong into a message and an exit status."""
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        started = run and (run / "run.json").exists()
+        advice = f" Continue with: oilrisk resume {shlex.quote(str(run))}" if started else ""
+        _exit(INTERRUPTED, f"Interrupted{f' ({stop})' if str(stop) else ''}.{advice}")
+    except (oilrisk.InputError, oilrisk.RunError) as error:
+        _exit(BAD_INPUT, f"Error: {error}")
+    except oilrisk.NotConverged as error:
+        _exit(NOT_CONVERGED, f"Error: {error}\nThe checkpoint and the last iterate are kept in {run}.")
+    except (oilrisk.StorageError, oilrisk.ClusterError) as error:
+        _exit(FAILED, f"Error: {error}")
+    except MemoryError:
+        _exit(FAILED, "Error: out of memory. The last checkpoint is intact; resume where there is more.")
+
+
+def _exit(code: int, message: str) -> None:
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr)
+    raise typer.Exit(code)
+
+
+def main() -> None:
+    app(prog_name="oilrisk")

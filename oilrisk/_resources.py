@@ -1,0 +1,46 @@
+"""Refuse, before it starts, a job that cannot fit."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+from pathlib import Path
+
+import psutil
+
+from oilrisk._jobs import Needs
+
+PROCESS_BYTES = 300e6  # Python with its libraries loaded.
+
+
+def in_words(size: float) -> str:
+    for unit in "MB", "GB":
+        size /= 1e6 if unit == "MB" else 1e3
+        if size < 1000:
+            return f"{size:.1f} {unit}"
+    return f"{size / 1e3:,.1f} TB"
+
+
+def machine_memory() -> float:
+    """This machine's memory, or its container's limit if that is less."""
+    limits = [float(psutil.virtual_memory().total)]
+    for path in "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes":
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(float(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(needs: Needs, available: float, owner: str) -> None:
+    if needs.memory + PROCESS_BYTES > available:
+        cause = f"{needs.what} needs about {in_words(needs.memory + PROCESS_BYTES)} of memory"
+        cure = "Make the job smaller, or run it on more machines."
+        raise needs.document.error(needs.key, f"{cause}, but {owner} {in_words(available)}. {cure}")
+
+
+def require_disk(needs: Needs, path: Path) -> None:
+    """Refuse only what is far beyond the free space; the estimate is of the worst moment."""
+    with contextlib.suppress(OSError):
+        free = shutil.disk_usage(next(folder for folder in [path, *path.parents] if folder.exists())).free
+        if needs.disk > 3 * free:
+            cause = f"{needs.what} needs up to {in_words(needs.disk)} of disk, but {path} has {in_words(free)}."
+            raise needs.document.error(needs.key, cause)

@@ -1,0 +1,72 @@
+"""Create a run from a job, and carry a run out. The command line and the Python functions share this."""
+
+from __future__ import annotations
+
+import contextlib
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+import oilrisk
+from oilrisk import _jobs, _resources
+from oilrisk._backends import Placement
+from oilrisk._jobs import Job, Summary
+from oilrisk.cluster.coordinator import Coordinator, NotConverged
+from oilrisk.cluster.progress import Display
+from oilrisk.cluster.signals import StopRequests
+from oilrisk.storage.results import Results
+from oilrisk.storage.run import DONE, FAILED, INTERRUPTED, NOT_CONVERGED, RUNNING, Run
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "zarr", "xarray")
+
+
+def check(job: Job, placement: Placement) -> list[str]:
+    """Finish checking a job; return what it will do and what it needs."""
+    needs = job.needs()
+    if memory := placement.memory():
+        _resources.require_memory(needs, *memory)
+    return [
+        *job.describe(),
+        f"Memory        about {_resources.in_words(needs.memory + _resources.PROCESS_BYTES)}",
+        f"Disk          up to {_resources.in_words(needs.disk)}, checkpoints included",
+    ]
+
+
+def create(job: Job, run: Run) -> None:
+    _resources.require_disk(job.needs(), run.path)
+    versions = {"oilrisk": oilrisk.__version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in _LIBRARIES}
+    run.create({**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")})
+
+
+def carry_out(run: Run, placement: Placement, display: Display, job: Job | None = None) -> Summary:
+    """Bring a run to its end. A finished one is left exactly as it is."""
+    record, results = run.record(), Results(run)
+    job = job or _jobs.restore(record)
+    if run.status()["state"] != DONE:
+        with run.locked(placement.lock_patience), StopRequests(placement.grace) as stop, display:
+            if run.status()["state"] != DONE:
+                _coordinate(run, record, job, placement, display, stop)
+    return job.summary(results)
+
+
+def _coordinate(run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests) -> None:
+    results, interval = Results(run), record["job"]["checkpoint"]["interval"]
+    if memory := placement.memory():
+        _resources.require_memory(job.needs(), *memory)
+    run.report(RUNNING, message=None)
+    try:
+        results.begin(record)
+        coordinator = Coordinator(job.computation(results), run, display, checkpoint_seconds=interval)
+        with contextlib.closing(placement.backend(run, display)) as backend:
+            coordinator.run(backend, stop)
+        results.consolidate()
+    except NotConverged as error:
+        run.report(NOT_CONVERGED, message=str(error))
+        results.consolidate()
+        raise
+    except BaseException as error:
+        run.report(INTERRUPTED if isinstance(error, KeyboardInterrupt) else FAILED, message=str(error))
+        raise
+    run.report(DONE)
+    run.tidy()

@@ -1,0 +1,120 @@
+"""Anderson acceleration of a fixed point x = g(x), with its history kept beside each chunk.
+
+With f = (g(x) - x) / scale, and differences dF and dG between consecutive sweeps, the next point is
+g - dG w, where w minimises |f - dF w| (Walker and Ni 2011). Only inner products leave a chunk.
+Differences are held in single precision: that halves the memory, and their rounding shrinks with them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from oilrisk.cluster.pool import Chunk
+from oilrisk.solvers.kernels import fused, kernel, reduction
+
+_TILE = 2048
+
+
+def distance(chunk: Chunk, floors: np.ndarray) -> float:
+    """The largest relative change in a policy over the last sweep."""
+    return _largest_change(chunk["policies"], chunk["image"], floors)
+
+
+def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarray:
+    """Note the last sweep, which gives the `count`-th difference since a restart (none if zero).
+
+    Returns |f|^2, then the products of the kept differences with the newest one, then with f.
+    """
+    size = chunk["policies"].size
+    if "residual" not in chunk:
+        chunk["residual"] = np.zeros(size, np.float32)
+        chunk["changes"], chunk["steps"] = (np.zeros((depth, size), np.float32) for _ in range(2))
+    newest, kept = (count - 1) % depth if count else 0, min(count, depth)
+    flat = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
+    inverse = np.tile(1 / scales, _TILE // len(scales))
+    _difference(*flat, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
+    products = np.zeros(1 + 2 * kept)
+    _products(chunk["residual"], chunk["changes"][:kept], newest, products)
+    return products
+
+
+def extend_gram(gram: np.ndarray, products: np.ndarray, depth: int, count: int) -> np.ndarray:
+    """The matrix dF'dF, after the difference whose `products` are given."""
+    kept = min(count, depth)
+    extended = np.zeros((kept, kept))
+    extended[: len(gram), : len(gram)] = gram
+    extended[(count - 1) % depth] = extended[:, (count - 1) % depth] = products[1 : 1 + kept]
+    return extended
+
+
+def mixing_weights(gram: np.ndarray, products: np.ndarray) -> np.ndarray:
+    lengths = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    scaled = gram / lengths / lengths[:, None] + 1e-12 * np.eye(len(gram))
+    return np.linalg.solve(scaled, products[1 + len(gram) :] / lengths) / lengths
+
+
+def mix(chunk: Chunk, weights: np.ndarray) -> None:
+    """Set the next point. The plain step is kept as `previous`, to go back to."""
+    chunk["previous"], chunk["image"] = chunk["image"], chunk["previous"]
+    if len(weights):
+        _subtract(chunk["previous"].reshape(-1), chunk["steps"], weights, chunk["policies"].reshape(-1))
+    else:
+        chunk["policies"][:] = chunk["previous"]
+
+
+@kernel
+def _largest_change(old: np.ndarray, new: np.ndarray, floors: np.ndarray) -> float:
+    largest = 0.0
+    for node in range(len(old)):
+        for j in range(len(floors)):
+            change, size = abs(new[node, j] - old[node, j]), max(abs(old[node, j]), floors[j])
+            if not change <= largest * size:
+                largest = change / size if change < np.inf else np.inf
+    return largest
+
+
+@kernel
+def _difference(
+    x: np.ndarray,
+    g: np.ndarray,
+    previous: np.ndarray,
+    inverse_scales: np.ndarray,
+    f: np.ndarray,
+    change: np.ndarray,
+    step: np.ndarray,
+) -> None:
+    for start in range(0, len(x), len(inverse_scales)):
+        for offset in range(min(len(inverse_scales), len(x) - start)):
+            i = np.uint64(start + offset)
+            residual = (g[i] - x[i]) * inverse_scales[offset]
+            change[i], step[i], f[i] = residual - f[i], g[i] - previous[i], residual
+
+
+@reduction
+def _products(f: np.ndarray, changes: np.ndarray, newest: int, out: np.ndarray) -> None:
+    kept = len(changes)
+    for start in range(0, len(f), _TILE):
+        residual, total = f[start : start + _TILE], 0.0
+        for i in range(len(residual)):
+            total += np.float64(residual[i]) ** 2
+        out[0] += total
+        for row in range(kept):
+            old, new = changes[row, start : start + _TILE], changes[newest, start : start + _TILE]
+            with_new = with_residual = 0.0
+            for i in range(len(residual)):
+                with_new += np.float64(old[i]) * new[i]
+                with_residual += np.float64(old[i]) * residual[i]
+            out[1 + row] += with_new
+            out[1 + kept + row] += with_residual
+
+
+@fused
+def _subtract(g: np.ndarray, steps: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    for start in range(0, len(g), _TILE):
+        source, target = g[start : start + _TILE], out[start : start + _TILE]
+        for i in range(len(target)):
+            target[i] = source[i]
+        for row in range(len(weights)):
+            step, weight = steps[row, start : start + _TILE], weights[row]
+            for i in range(len(target)):
+                target[i] -= weight * step[i]

@@ -1,0 +1,150 @@
+"""Where each stage of a solution starts: the linear rule, earlier steps, or another grid.
+
+Between stages a chunk holds only `solved`, the last solution, and `earlier`, the one before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from oilrisk.cluster.pool import Pool, Site
+from oilrisk.solvers import kronecker, splines
+from oilrisk.solvers.grid import Grid
+from oilrisk.solvers.kronecker import Columns, Factor
+from oilrisk.solvers.linearisation import steady_policies
+from oilrisk.solvers.problem import Problem, Spec, select
+from oilrisk.solvers.processes import Chain
+from oilrisk.storage.results import StoredGroup
+
+
+@dataclass(frozen=True)
+class StoredSolution:
+    """An earlier run's policies, and their axes."""
+
+    group: StoredGroup
+    axes: Mapping[str, np.ndarray]
+
+
+def from_linear_rule(site: Site, spec: Spec) -> None:
+    problem, grid = spec.problem, spec.problem.grid
+    rule = problem.linear
+    logged = np.array([name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool)
+    logged &= rule.steady_states > 0
+    site.chunks.clear()
+    site.chunks.update({index: {} for index in site.share(grid.chunks)})
+    site.map(lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks)
+
+
+def from_earlier_steps(site: Site, spec: Spec, last: Spec, reach: float | None) -> None:
+    """Go on from the last solution by `reach` times its change, or else by the steady state's change."""
+    problem = spec.problem
+    shift = steady_policies(problem.system, problem.calibration)
+    shift -= steady_policies(problem.system, last.problem.calibration)
+
+    def predict(index: int) -> None:
+        chunk = site.chunks[index]
+        change = shift if reach is None else reach * (chunk["solved"] - chunk["earlier"])
+        _begin(site, problem, index, chunk["solved"] + change)
+
+    site.map(predict, site.chunks)
+
+
+def from_other_grid(pool: Pool, spec: Spec, source: Spec | StoredSolution) -> None:
+    """Interpolate the solution that the sites hold for `source`, or a stored one."""
+    pool.each(_deal, spec, source)
+    pool.each(_multiply, spec, source)
+    pool.each(_collect, spec, source)
+
+
+def keep_solution(site: Site) -> None:
+    """End a stage: its image becomes `solved`, and its working arrays go."""
+    for index, chunk in site.chunks.items():
+        site.chunks[index] = {"solved": chunk["image"]} | ({"earlier": chunk["solved"]} if "solved" in chunk else {})
+    site.scratch.clear()
+
+
+def _source_grid(problem: Problem, source: Spec | StoredSolution) -> Grid:
+    if isinstance(source, Spec):
+        return source.problem.grid
+    halves = problem.grid.endogenous, problem.grid.exogenous
+    endogenous, exogenous = ({name: source.axes[name] for name in half} for half in halves)
+    return Grid(endogenous, exogenous, problem.grid.chunk_nodes)
+
+
+def _columns(problem: Problem, old: Grid) -> Columns:
+    return Columns(old.slab_nodes, len(problem.system.policies), max(old.slabs, problem.grid.slabs))
+
+
+def _factors(problem: Problem, old: Mapping[str, np.ndarray], new: Mapping[str, np.ndarray]) -> list[Factor]:
+    chains = {process.name for process in problem.exogenous.states if isinstance(process, Chain)}
+    matrices = []
+    for name, axis in new.items():
+        if name not in chains:
+            matrices.append(splines.interpolation_matrix(old[name], axis, splines.CUBIC))
+        elif len(axis) == len(old[name]):
+            matrices.append(np.eye(len(axis)))
+        else:
+            matrices.append(np.eye(len(old[name]))[abs(axis[:, None] - old[name]).argmin(axis=1)])
+    return [Factor.of(matrix) for matrix in matrices]
+
+
+def read_chunk(group: StoredGroup, names: list[str], grid: Grid, index: int) -> np.ndarray:
+    """Stored variables at a chunk's nodes, as (nodes, variables)."""
+    return np.stack([group.read(name, grid.region(index), grid.node_order).ravel() for name in names], axis=1)
+
+
+def _deal(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
+    problem = spec.problem
+    old = _source_grid(problem, source)
+    if isinstance(source, StoredSolution):
+        names, group = problem.system.policies, source.group
+        parts = site.map(lambda index: read_chunk(group, names, old, index), site.share(old.chunks))
+    else:
+        parts = [site.chunks[index]["solved"] for index in sorted(site.chunks)]
+    site.chunks.clear()
+    if parts:
+        rows = np.concatenate(parts).reshape(len(parts) * old.chunk_slabs, -1)
+        kronecker.deal_columns(site, _columns(problem, old), rows)
+
+
+def _multiply(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
+    problem = spec.problem
+    old, new = _source_grid(problem, source), problem.grid
+    factors = _factors(problem, old.exogenous, new.exogenous)
+    kronecker.multiply_columns(site, _columns(problem, old), factors, new.slabs_by_site(site.size))
+
+
+def _collect(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
+    problem = spec.problem
+    old, new, count = _source_grid(problem, source), problem.grid, len(problem.system.policies)
+    own = site.share(new.chunks)
+    rows = np.empty((len(own) * new.chunk_slabs, old.slab_nodes * count))
+    kronecker.collect_columns(site, _columns(problem, old), rows)
+    factors = _factors(problem, old.endogenous, new.endogenous)
+
+    def refine(index: int) -> None:
+        values = kronecker.multiply(factors, rows[new.slabs_of(index - own.start)], count)
+        _begin(site, problem, index, values.reshape(-1, count).copy())
+
+    site.chunks.update({index: {} for index in own})
+    site.map(refine, own)
+
+
+def _begin(site: Site, problem: Problem, index: int, policies: np.ndarray) -> None:
+    """Start a chunk from `policies`, pulled back wherever they make next period's values undefined."""
+    context, points = problem.context(), problem.points(index)
+    check = problem.routines.admissible
+    bad = np.flatnonzero(~np.isfinite(check.evaluate(context, points, policies)[:, 0] + policies.sum(axis=1)))
+    if len(bad):
+        steady = steady_policies(problem.system, problem.calibration)
+        guess = np.where(np.isfinite(policies), policies, steady)
+        for towards_steady, shrink in (0.5, 1), (0.75, 1), (1, 1), (0, 0.5), (1, 0.5), (1, 0.1), (1, 2):
+            policies[bad] = shrink * (guess[bad] + towards_steady * (steady - guess[bad]))
+            bad = bad[~np.isfinite(check.evaluate(context, select(points, bad), policies[bad])[:, 0])]
+            if not len(bad):
+                break
+    kept = {name: array for name, array in site.chunks[index].items() if name in ("solved", "earlier")}
+    site.chunks[index] = kept | {"policies": policies, "image": policies.copy(), "previous": policies.copy()}

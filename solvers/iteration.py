@@ -1,0 +1,137 @@
+"""Time iteration on one grid at one calibration: the coordinator's side of a sweep."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from oilrisk.cluster.pool import Pool, Site
+from oilrisk.solvers import anderson, sweep
+from oilrisk.solvers.problem import Spec
+
+BLOW_UP = 10.0  # An accelerated step that multiplies the residual by this is taken back.
+PATIENCE_WITH_FAILURES = 30
+PATIENCE = 1000
+BURST_SECONDS = 0.5
+
+CONVERGED, BROKE_DOWN, STALLED, OUT_OF_SWEEPS = "converged", "broke down", "stalled", "out of sweeps"
+
+
+@dataclass(frozen=True)
+class Limits:
+    tolerance: float
+    max_sweeps: int
+    depth: int
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """Where the iteration stands. `move` and `weights` give the next sweep's starting point."""
+
+    sweeps: int = 0
+    maxdist: float = math.inf
+    failed: int = 0
+    evaluations: int = 0
+    verdict: str | None = None
+    logged: list[bool] | None = None
+    move: str = sweep.STAY
+    weights: list[float] = field(default_factory=list)
+    # Anderson's history: the next difference's number (0 after a restart, negative while holding back).
+    count: int = 0
+    gram: list[list[float]] = field(default_factory=list)
+    norm: float = math.inf
+    retreats: int = 0
+    # The best sweep so far, as (failed nodes, maxdist), and when it came; and when the allowance began.
+    best: tuple[float, float] = (math.inf, math.inf)
+    best_at: int = 0
+    began_at: int = 0
+
+    def renewed(self) -> Iteration:
+        """The same point with a fresh allowance of sweeps."""
+        return replace(self, verdict=None, best_at=self.sweeps, began_at=self.sweeps)
+
+
+Record = tuple[float, int, float]  # A sweep's maxdist, failed nodes and seconds.
+
+
+def iterate(pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int) -> tuple[Iteration, list[Record]]:
+    """Do one sweep or, on a grid of one chunk, as many as the site that holds it does in a moment."""
+    if chunks == 1:
+        result = pool.each(_burst, spec, limits, now)[0]
+        assert result
+        return result
+    return _timed_sweep(pool, spec, limits, now)
+
+
+def _burst(site: Site, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iteration, list[Record]] | None:
+    if not site.chunks:
+        return None
+    pool, records, end = site.alone(), [], time.monotonic() + BURST_SECONDS
+    while not records or (now.verdict is None and time.monotonic() < end):
+        now, record = _timed_sweep(pool, spec, limits, now)
+        records += record
+    return now, records
+
+
+def _timed_sweep(pool: Pool, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iteration, list[Record]]:
+    started = time.perf_counter()
+    now = _judge(_sweep(pool, spec, limits.depth, now), limits)
+    return now, [(now.maxdist, now.failed, time.perf_counter() - started)]
+
+
+def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
+    """One plain sweep from the point that `now` chose, which may be an accelerated one."""
+    extremes = sweep.look_ahead(pool, spec, now.move, now.weights)
+    positive = sweep.can_be_logged(extremes)
+    logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
+    accelerated, after = bool(now.weights), replace(now, sweeps=now.sweeps + 1, weights=[])
+    # Each retreat doubles the number of plain sweeps before the next try.
+    retreat = replace(after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1)
+    if not np.isfinite(extremes).all():
+        return retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
+    if accelerated and logged != now.logged:
+        return retreat
+
+    count = now.count if logged == now.logged else min(now.count, 0)
+    reports = [report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part]
+    products = sum((report.products for report in reports[1:]), reports[0].products)
+    failed, norm = sum(report.failed for report in reports), math.sqrt(products[0])
+    if accelerated and (failed or not norm < BLOW_UP * now.norm):
+        return retreat
+
+    after = replace(
+        after,
+        maxdist=max(report.maxdist for report in reports),
+        failed=failed,
+        evaluations=now.evaluations + sum(report.evaluations for report in reports),
+        logged=logged,
+        move=sweep.ADVANCE,
+        norm=norm,
+    )
+    if failed or not depth or not np.isfinite(products).all():
+        return replace(after, count=0, gram=[])
+    if count <= 0:
+        return replace(after, count=count + 1, gram=[])
+    gram = anderson.extend_gram(np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count)
+    weights = anderson.mixing_weights(gram, products).tolist()
+    retreats = 0 if count > depth else now.retreats
+    return replace(after, count=count + 1, gram=gram.tolist(), weights=weights, retreats=retreats)
+
+
+def _judge(now: Iteration, limits: Limits) -> Iteration:
+    if now.verdict:
+        return now
+    if now.maxdist < limits.tolerance and not now.failed:
+        return replace(now, verdict=CONVERGED)
+    standing = (now.failed, 0.0 if now.failed else now.maxdist)
+    if standing < now.best:
+        now = replace(now, best=standing, best_at=now.sweeps)
+    waited = now.sweeps - now.best_at
+    if now.failed and waited >= PATIENCE_WITH_FAILURES:
+        return replace(now, verdict=BROKE_DOWN)
+    if waited >= PATIENCE:
+        return replace(now, verdict=STALLED)
+    return replace(now, verdict=OUT_OF_SWEEPS) if now.sweeps - now.began_at >= limits.max_sweeps else now

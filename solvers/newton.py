@@ -1,0 +1,261 @@
+"""The node kernels: evaluate a model's generated code, or solve it by damped Newton, LANES nodes at a time.
+
+A lane never reads another, so a node's result does not depend on which nodes it shares a block with.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oilrisk.models.pipeline import LANES
+from oilrisk.solvers.kernels import call, inlined, kernel
+
+DIRECT, INTERPOLATE, INTEGRATE = range(3)
+MAX_EVALUATIONS = 60
+SHORTEST_STEP = 1e-5
+
+_ACTIVE, _SOLVED, _FAILED = range(3)
+
+
+class Program(NamedTuple):
+    """A compiled pipeline. Fields named `on_...` are its stages; those after them are first rows.
+
+    Between `on_policy` and `on_result` the kernel does nothing (DIRECT), looks the table up at `point`
+    (INTERPOLATE), or sums `term` into `integral` over next period's states (INTEGRATE).
+    """
+
+    mode: int
+    found_count: int
+    term_count: int
+    lookup: int
+    on_constants: int
+    on_state: int
+    on_policy: int
+    on_future: int
+    on_found: int
+    on_result: int
+    constant: int
+    state: int
+    policy: int
+    future: int
+    point: int
+    found: int
+    term: int
+    integral: int
+    result: int
+
+
+class Table(NamedTuple):
+    """Spline coefficients and exogenous values, one row per slab, and the normal shocks' nodes."""
+
+    coefficients: np.ndarray
+    axes: np.ndarray
+    exogenous: np.ndarray
+    shocks: np.ndarray
+    shock_weights: np.ndarray
+
+
+class Points(NamedTuple):
+    """Point i has the states endogenous[i % len(endogenous)] and exogenous[i // run].
+
+    It reads the table's rows slabs[i // run], with the weights weights[i // run].
+    """
+
+    endogenous: np.ndarray
+    exogenous: np.ndarray
+    slabs: np.ndarray
+    weights: np.ndarray
+    run: int
+
+
+class Workspace(NamedTuple):
+    """The pipeline's rows; each lane's row of `Points`; and room for one lookup."""
+
+    rows: np.ndarray
+    source: np.ndarray
+    found: np.ndarray
+
+
+@kernel
+def evaluate_points(
+    program: Program, table: Table, points: Points, work: Workspace, policies: np.ndarray, results: np.ndarray
+) -> None:
+    call(program.on_constants, (work.rows.ctypes.data,))
+    for first in range(0, len(results), LANES):
+        count = min(LANES, len(results) - first)
+        _load(program, points, work, policies, first, count)
+        _evaluate(program, table, points, work)
+        for lane in range(count):
+            for column in range(results.shape[1]):
+                results[first + lane, column] = work.rows[program.result + column, lane]
+
+
+@kernel
+def solve_points(
+    program: Program,
+    table: Table,
+    points: Points,
+    work: Workspace,
+    guesses: np.ndarray,
+    solutions: np.ndarray,
+    failed: np.ndarray,
+    floors: np.ndarray,
+    tolerance: float,
+    search: np.ndarray,
+) -> int:
+    """Solve from `guesses`, which a failed point keeps. Return how many points were evaluated in all.
+
+    The program's results are the Newton step, the residuals, and weights that make residuals
+    comparable. A point is solved by taking a step that is below `tolerance`, relative to the policy or
+    its floor; the error left is then of the order of that step squared.
+
+    `search` (3 policies + 3, LANES) holds each lane's last accepted point, its step and its weights,
+    then its merit, the length of the step on trial, and its status.
+    """
+    rows, n, evaluations = work.rows, len(floors), 0
+    call(program.on_constants, (rows.ctypes.data,))
+    for first in range(0, len(guesses), LANES):
+        count = active = min(LANES, len(guesses) - first)
+        _load(program, points, work, guesses, first, count)
+        for lane in range(count):
+            search[3 * n + 1, lane], search[3 * n + 2, lane] = 0.0, _ACTIVE
+        for _ in range(MAX_EVALUATIONS):
+            _evaluate(program, table, points, work)
+            evaluations += active
+            for lane in range(count):
+                if search[3 * n + 2, lane] == _ACTIVE:
+                    search[3 * n + 2, lane] = status = _advance(program, rows, lane, search, floors, tolerance)
+                    if status != _ACTIVE:
+                        active -= 1
+                        work.source[lane] = -1
+            if active == 0:
+                break
+        for lane in range(count):
+            node = first + lane
+            failed[node] = search[3 * n + 2, lane] != _SOLVED
+            for j in range(n):
+                solutions[node, j] = guesses[node, j] if failed[node] else rows[program.policy + j, lane]
+    return evaluations
+
+
+@inlined
+def _advance(
+    program: Program, rows: np.ndarray, lane: int, search: np.ndarray, floors: np.ndarray, tolerance: float
+) -> int:
+    """Judge the point that a lane has just evaluated, and set its next one."""
+    n, policy = len(floors), program.policy
+    step, residual, weight = program.result, program.result + n, program.result + 2 * n
+    small, total = True, 0.0
+    for j in range(n):
+        size = abs(rows[step + j, lane])
+        small &= size <= tolerance * max(abs(rows[policy + j, lane]), floors[j])
+        total += size
+    if small:
+        for j in range(n):
+            rows[policy + j, lane] -= rows[step + j, lane]
+        return _SOLVED
+
+    length, merit = search[3 * n + 1, lane], 0.0
+    for j in range(n):
+        merit += (search[2 * n + j, lane] * rows[residual + j, lane]) ** 2
+    if total < np.inf and (length == 0 or merit < search[3 * n, lane]):
+        length, merit = 1.0, 0.0
+        for j in range(n):
+            search[j, lane], search[n + j, lane] = rows[policy + j, lane], rows[step + j, lane]
+            search[2 * n + j, lane] = rows[weight + j, lane]
+            merit += (rows[weight + j, lane] * rows[residual + j, lane]) ** 2
+        search[3 * n, lane] = merit
+    else:
+        length /= 2
+        if length < SHORTEST_STEP:
+            return _FAILED
+    search[3 * n + 1, lane] = length
+    for j in range(n):
+        rows[policy + j, lane] = search[j, lane] - length * search[n + j, lane]
+    return _ACTIVE
+
+
+@inlined
+def _load(program: Program, points: Points, work: Workspace, policies: np.ndarray, first: int, count: int) -> None:
+    rows, (period, endogenous) = work.rows, points.endogenous.shape
+    source, offset, within = first // points.run, first % points.run, first % period
+    for lane in range(count):
+        work.source[lane] = source
+        for axis in range(endogenous):
+            rows[program.state + axis, lane] = points.endogenous[within, axis]
+        for axis in range(points.exogenous.shape[1]):
+            rows[program.state + endogenous + axis, lane] = points.exogenous[source, axis]
+        for j in range(policies.shape[1]):
+            rows[program.policy + j, lane] = policies[first + lane, j]
+        within = within + 1 if within + 1 < period else 0
+        source, offset = (source, offset + 1) if offset + 1 < points.run else (source + 1, 0)
+    for lane in range(count, LANES):
+        work.source[lane] = -1
+    call(program.on_state, (rows.ctypes.data,))
+
+
+@inlined
+def _evaluate(program: Program, table: Table, points: Points, work: Workspace) -> None:
+    """Run the pipeline at the policies in the workspace, for the lanes that have a source."""
+    rows = work.rows
+    call(program.on_policy, (rows.ctypes.data,))
+    if program.mode == INTERPOLATE:
+        for row in range(program.found, program.found + program.found_count):
+            for lane in range(LANES):
+                rows[row, lane] = 0.0
+        for column in range(points.slabs.shape[1]):
+            _look_up(program, table, points, work, column, True)
+    elif program.mode == INTEGRATE:
+        for row in range(program.integral, program.integral + program.term_count):
+            for lane in range(LANES):
+                rows[row, lane] = 0.0
+        for column in range(points.slabs.shape[1]):
+            _integrate(program, table, points, work, column)
+    call(program.on_result, (rows.ctypes.data,))
+
+
+@inlined
+def _look_up(program: Program, table: Table, points: Points, work: Workspace, column: int, add: bool) -> None:
+    """Look up each lane's slab in one column of `points.slabs`; `add` the result with its weight, or set it."""
+    rows, found, target = work.rows, work.found, work.rows[program.found :]
+    for lane in range(LANES):
+        source = work.source[lane]
+        if source >= 0 and points.weights[source, column] != 0:
+            slab = table.coefficients[points.slabs[source, column]].ctypes.data
+            point = rows[program.point, lane:].ctypes.data
+            call(program.lookup, (slab, table.axes.ctypes.data, point, found[lane].ctypes.data))
+    for lane in range(LANES):
+        source = work.source[lane]
+        weight = points.weights[source, column] if source >= 0 else 0.0
+        for row in range(program.found_count if weight != 0 else 0):
+            if add:
+                target[row, lane] += weight * found[lane, row]
+            else:
+                target[row, lane] = found[lane, row]
+
+
+@inlined
+def _integrate(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
+    """Add the terms of one exogenous state next period, over all nodes of the normal shocks."""
+    rows, exogenous, weights = work.rows, table.exogenous.shape[1], work.found[LANES]
+    wanted = False
+    for lane in range(LANES):
+        source = work.source[lane]
+        weights[lane] = points.weights[source, column] if source >= 0 else 0.0
+        if weights[lane] != 0:
+            wanted = True
+            for axis in range(exogenous):
+                rows[program.future + axis, lane] = table.exogenous[points.slabs[source, column], axis]
+    for node in range(len(table.shocks) if wanted else 0):
+        for shock in range(table.shocks.shape[1]):
+            for lane in range(LANES):
+                rows[program.future + exogenous + shock, lane] = table.shocks[node, shock]
+        call(program.on_future, (rows.ctypes.data,))
+        _look_up(program, table, points, work, column, False)
+        call(program.on_found, (rows.ctypes.data,))
+        for row in range(program.term_count):
+            terms, sums = rows[program.term + row], rows[program.integral + row]
+            for lane in range(LANES):
+                sums[lane] += weights[lane] * table.shock_weights[node] * terms[lane] if weights[lane] != 0 else 0.0

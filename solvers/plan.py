@@ -1,0 +1,66 @@
+"""What is to be solved, in which order: the grids from coarse to fine, and the continuation path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from oilrisk.models import schema
+from oilrisk.models.model import Model
+from oilrisk.solvers.guesses import StoredSolution
+from oilrisk.solvers.iteration import Limits
+from oilrisk.solvers.problem import Spec
+
+SMALL_GRID = 30_000
+COARSENING = 0.72  # Of the points on every axis, so 7 -> 5 -> 4 -> 3.
+LEAST_GAIN = 4.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`levels` are the problem on each grid, the requested one last; `path` are `parameter`'s values.
+
+    The path is walked on the first level, to `path_tolerance`. Finer levels solve for its last value.
+    """
+
+    levels: tuple[Spec, ...]
+    limits: Limits
+    parameter: str | None = None
+    path: tuple[float, ...] = ()
+    path_tolerance: float = 0.0
+    start: StoredSolution | None = None
+
+    def spec(self, level: int, value: float | None) -> Spec:
+        """The problem on one grid, at one value of the continuation parameter."""
+        if self.parameter is None or value is None:
+            return self.levels[level]
+        return replace(self.levels[level], parameters=((self.parameter, value),))
+
+    @property
+    def final(self) -> Spec:
+        return self.spec(-1, self.path[-1] if self.path else None)
+
+
+def ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]:
+    """Grids that grow about tenfold up to `points`, from one that is solved in a moment."""
+    least = dict.fromkeys(points, 4)  # A cubic needs four points.
+    for name in model.exogenous:
+        process = model.processes[name]
+        if isinstance(process, schema.MarkovChain):
+            least[name] = points[name]
+        elif isinstance(process, schema.Autoregression) and process.bounds is None:
+            least[name] = 3
+    grids, current = [dict(points)], dict(points)
+    while _nodes(grids[0]) > SMALL_GRID:
+        coarser = {name: min(n, max(least[name], int(n * COARSENING))) for name, n in current.items()}
+        if coarser == current:
+            return [current, *grids] if _nodes(grids[0]) >= LEAST_GAIN * _nodes(current) else grids
+        current = coarser
+        if _nodes(grids[0]) >= 2 * LEAST_GAIN * _nodes(current):
+            grids.insert(0, current)
+    return grids
+
+
+def _nodes(points: Mapping[str, int]) -> int:
+    return math.prod(points.values())

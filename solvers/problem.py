@@ -1,0 +1,146 @@
+"""A model on a grid, at given parameters: everything that a sweep needs, built wherever it is needed."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from oilrisk.models.calibration import Calibration
+from oilrisk.models.document import Document
+from oilrisk.models.graph import variable
+from oilrisk.models.model import Model
+from oilrisk.models.system import System, steady_value
+from oilrisk.solvers import splines
+from oilrisk.solvers.exogenous import Exogenous
+from oilrisk.solvers.grid import Grid, even_axis
+from oilrisk.solvers.kronecker import Columns, Factor, multiply
+from oilrisk.solvers.linearisation import LinearRule, linearise
+from oilrisk.solvers.lookup import describe_axes
+from oilrisk.solvers.newton import Points, Table
+from oilrisk.solvers.recipes import EXPECTATIONS, Routines, is_logged, scale_of
+from oilrisk.solvers.routine import Context
+
+FLOOR = 1e-3  # A policy nearer to zero than this share of its scale is measured against that share.
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A problem as plain values, small enough to send with every round.
+
+    `model` is the model file as JSON, and `scales` the typical size of each policy.
+    """
+
+    model: str
+    method: str
+    points: tuple[tuple[str, int], ...]
+    chunk_nodes: int
+    scales: tuple[float, ...] = ()
+    parameters: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(count for _, count in self.points)
+
+    @property
+    def problem(self) -> Problem:
+        return _problem(self)
+
+
+@lru_cache(maxsize=8)
+def _system(model: str) -> System:
+    return System(Calibration(Model(Document("model", json.loads(model)))))
+
+
+@lru_cache(maxsize=8)
+def _routines(system: System, exogenous: tuple[str, ...], method: str) -> Routines:
+    return Routines(system, exogenous, method)
+
+
+@lru_cache(maxsize=8)
+def _problem(spec: Spec) -> Problem:
+    return Problem(spec, _system(spec.model))
+
+
+class Problem:
+    def __init__(self, spec: Spec, system: System) -> None:
+        self.spec, self.system, self.model = spec, system, system.model
+        self.calibration = Calibration(self.model, dict(spec.parameters))
+        self.order = splines.CUBIC if spec.method == EXPECTATIONS else splines.LINEAR
+        points = dict(spec.points)
+        self.exogenous = Exogenous(self.calibration, points, self.order)
+        endogenous = {
+            name: even_axis(self.calibration, state.bounds, points[name], ("states", name))
+            for name, state in self.model.file.states.items()
+        }
+        self.grid = Grid(endogenous, self.exogenous.axes, spec.chunk_nodes)
+        self.routines = _routines(system, tuple(self.exogenous.names), spec.method)
+        self.scales = np.array(spec.scales)
+        self.floors = FLOOR * self.scales
+        self.columns = Columns(self.grid.slab_nodes, len(system.integrands), self.grid.slabs)
+
+    @property
+    def uses_expectations(self) -> bool:
+        return self.spec.method == EXPECTATIONS and bool(self.system.integrands)
+
+    @cached_property
+    def linear(self) -> LinearRule:
+        return linearise(self.system, self.calibration, self.exogenous)
+
+    def typical_sizes(self) -> tuple[float, ...]:
+        """The largest size of each policy on the grid under the linear rule, or 1 where that is zero."""
+        rule = self.linear
+        reach = [abs(axis - steady).max() for axis, steady in zip(self.grid.axes.values(), rule.steady_states, strict=True)]
+        sizes = abs(rule.steady_policies) + abs(rule.slopes) @ np.array(reach)
+        return tuple(float(f"{size:.3g}") if size > 1e-10 else 1.0 for size in sizes)
+
+    @cached_property
+    def transition(self) -> list[Factor]:
+        return [Factor.of(matrix) for matrix in self.exogenous.matrices]
+
+    @cached_property
+    def _fit(self) -> list[Factor]:
+        return [Factor.of(splines.basis(points, self.order).fit) for points in self.grid.slab_shape]
+
+    @cached_property
+    def _axes(self) -> np.ndarray:
+        return describe_axes(list(self.grid.endogenous.values()), self.order)
+
+    def fit(self, slabs: np.ndarray) -> None:
+        """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
+        functions = slabs.shape[1] // self.grid.slab_nodes
+        batch = max(1, 30_000 // slabs.shape[1])  # A few slabs at a time stay in the cache.
+        for start in range(0, len(slabs), batch):
+            multiply(self._fit, slabs[start : start + batch], functions, out=slabs[start : start + batch])
+
+    def context(
+        self, coefficients: np.ndarray | None = None, logged: Sequence[bool] = (), slabs: slice = slice(None)
+    ) -> Context:
+        """The context for a table whose rows are the given `slabs` of the grid."""
+        constants = dict(self.calibration.values)
+        constants |= {steady_value(name): constants[variable(name)] for name in self.model.processes}
+        constants |= {scale_of(name): scale for name, scale in zip(self.system.policies, self.scales, strict=True)}
+        constants |= {is_logged(index): float(flag) for index, flag in enumerate(logged)}
+        coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
+        table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
+        return Context(constants, table, self.grid.slab_shape, self.order)
+
+    def points(self, chunk: int, *, integrating: bool = False) -> Points:
+        """A chunk's nodes. Each reads its own slab of the chunk's table or, if `integrating`, every slab."""
+        grid = self.grid
+        own = np.arange(grid.slabs)[grid.slabs_of(chunk)]
+        slabs, weights = np.arange(len(own))[:, None], np.ones((len(own), 1))
+        if integrating:
+            slabs, weights = np.tile(np.arange(grid.slabs), (len(own), 1)), self.exogenous.transition_rows(own)
+        return Points(grid.endogenous_values, grid.exogenous_values[own], slabs, weights, grid.slab_nodes)
+
+
+def select(points: Points, which: np.ndarray) -> Points:
+    """Some of the points."""
+    rows = which // points.run
+    endogenous = points.endogenous[which % len(points.endogenous)]
+    return Points(endogenous, points.exogenous[rows], points.slabs[rows], points.weights[rows], 1)

@@ -1,0 +1,99 @@
+"""A compiled pipeline together with the node kernels that drive it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from oilrisk.models import graph
+from oilrisk.models.graph import Node
+from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
+from oilrisk.solvers import newton
+from oilrisk.solvers.lookup import lookup_address
+from oilrisk.solvers.newton import Points, Table
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a routine reads besides its points: constants, and a table with its spline's shape and order."""
+
+    constants: Mapping[Node, float]
+    table: Table
+    shape: tuple[int, ...]
+    order: int
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The groups of a `newton.Program`, as graphs. The table holds `functions` functions."""
+
+    state: Sequence[Node]
+    policy: Sequence[Node]
+    result: Sequence[Node]
+    point: Sequence[Node] = ()
+    found: Sequence[Node] = ()
+    functions: int = 0
+    future: Sequence[Node] = ()
+    term: Sequence[Node] = ()
+    integral: Sequence[Node] = ()
+
+
+class Routine:
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+        used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
+        self._constants = [node for node in used if node.op == "parameter"]
+        self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
+        integrating, point = self._mode == newton.INTEGRATE, {"point": recipe.point}
+        found = {"found": recipe.found}
+        self._pipeline = compile_pipeline(
+            {
+                "on_constants": Stage({"constant": self._constants}),
+                "on_state": Stage({"state": recipe.state}),
+                "on_policy": Stage({"policy": recipe.policy}, {} if integrating else point),
+                "on_future": Stage({"future": recipe.future}, point if integrating else {}),
+                "on_found": Stage(found if integrating else {}, {"term": recipe.term}),
+                "on_result": Stage(
+                    {"integral": recipe.integral} | ({} if integrating else found), {"result": recipe.result}
+                ),
+            }
+        )
+
+    def evaluate(
+        self, context: Context, points: Points, policies: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The results, (points, results), at the given policies."""
+        out = np.empty((len(policies), len(self._recipe.result))) if out is None else out
+        program, work = self._prepare(context)
+        newton.evaluate_points(program, context.table, points, work, np.ascontiguousarray(policies), out)
+        return out
+
+    def solve(
+        self,
+        context: Context,
+        points: Points,
+        guesses: np.ndarray,
+        out: np.ndarray,
+        floors: np.ndarray,
+        tolerance: float,
+    ) -> tuple[np.ndarray, int]:
+        """Put the solved policies in `out`. Return which points failed, and the number of evaluations."""
+        program, work = self._prepare(context)
+        failed, search = np.empty(len(guesses), dtype=bool), np.zeros((3 * len(floors) + 3, LANES))
+        arguments = context.table, points, work, guesses, out, failed, floors, tolerance, search
+        return failed, newton.solve_points(program, *arguments)
+
+    def _prepare(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
+        recipe, pipeline = self._recipe, self._pipeline
+        found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
+        lookup = lookup_address(context.shape, context.order, recipe.functions, gradient) if found else 0
+        program = newton.Program(
+            self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row
+        )
+        memory = np.zeros((pipeline.rows + 2) * LANES + 8)
+        rows = memory[-memory.ctypes.data % 64 // 8 :][: (pipeline.rows + 1) * LANES].reshape(-1, LANES)
+        constants = np.array([context.constants[node] for node in self._constants])
+        rows[program.constant : program.constant + len(constants)] = constants[:, None]
+        return program, newton.Workspace(rows, np.zeros(LANES, np.int64), np.zeros((LANES + 1, max(found, LANES))))

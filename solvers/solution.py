@@ -1,0 +1,110 @@
+"""A solved model as functions of the state, on the grid or off it."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from oilrisk.cluster.pool import Site
+from oilrisk.models.graph import TOMORROW, Node
+from oilrisk.solvers import kronecker, sweep
+from oilrisk.solvers.guesses import read_chunk
+from oilrisk.solvers.newton import Points
+from oilrisk.solvers.problem import Problem
+from oilrisk.storage.results import StoredGroup
+
+IN_MEMORY_BYTES = 400_000_000
+BATCH_ENTRIES = 2_000_000
+TOLERANCE = 1e-6  # Of Newton's last step.
+
+
+class Solution:
+    """States are arrays (points, states), in the order of the grid's axes.
+
+    Under `expectations` the equations are solved afresh at each state, given the splines of the
+    expectations; that is far more accurate than interpolating the policies. Under `quadrature` the
+    policies are interpolated multilinearly, as in the papers.
+
+    Tables too large for memory are mapped from temporary files in `spill`.
+    """
+
+    def __init__(self, problem: Problem, group: StoredGroup, site: Site | None = None, spill: Path | None = None) -> None:
+        self.problem = problem
+        self.unsolved = 0  # Points at which Newton failed, and the interpolated policies were used.
+        site, grid = site or Site(), problem.grid
+        self._spill = spill
+        policies = self._table(len(problem.system.policies))
+        expectations = self._table(problem.columns.functions if problem.uses_expectations else 0)
+
+        def load(index: int) -> None:
+            rows, values = grid.slabs_of(index), read_chunk(group, problem.system.policies, grid, index)
+            if problem.uses_expectations:
+                sweep.integrands(problem, index, values, expectations[rows])
+            policies[rows] = values.reshape(grid.chunk_slabs, -1)
+            problem.fit(policies[rows])
+
+        site.map(load, range(grid.chunks))
+        self._policies = self._outlook = problem.context(policies)
+        if problem.uses_expectations:
+            extremes = kronecker.multiply_blocks(site, problem.columns, problem.transition, [expectations], [expectations])
+            logged = sweep.can_be_logged(extremes)
+            site.map(
+                lambda index: sweep.fit_expectations(problem, expectations[grid.slabs_of(index)], logged),
+                range(grid.chunks),
+            )
+            self._outlook = problem.context(expectations, logged)
+
+    def _table(self, functions: int) -> np.ndarray:
+        shape = self.problem.grid.slabs, self.problem.grid.slab_nodes * functions
+        if 8 * shape[0] * shape[1] <= IN_MEMORY_BYTES:
+            return np.empty(shape)
+        with tempfile.TemporaryFile(dir=self._spill) as file:
+            return np.asarray(np.memmap(file, float, "w+", shape=shape))
+
+    def policies(self, states: np.ndarray) -> np.ndarray:
+        return self._in_batches(self._policies_at, states)
+
+    def evaluate(self, nodes: Sequence[Node], states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+        """The system's expressions `nodes`, as (points, nodes)."""
+        routines = self.problem.routines
+        routine, reads = routines.report(nodes), routines.needs_table(nodes)
+
+        def one_batch(states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+            return routine.evaluate(self._outlook, self._points(states, ahead=reads), policies)
+
+        return self._in_batches(one_batch, states, policies)
+
+    def next_states(self, states: np.ndarray, policies: np.ndarray, future: np.ndarray) -> np.ndarray:
+        """Next period's states, given its exogenous states and then its shocks as the columns of `future`."""
+        transitions = self.problem.system.transitions
+        inputs = np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
+        exogenous = future[:, : len(self.problem.exogenous.names)]
+        return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
+
+    def _policies_at(self, states: np.ndarray) -> np.ndarray:
+        problem, points = self.problem, self._points(states)
+        policies = problem.routines.interpolation.evaluate(self._policies, points, states[:, :0])
+        if problem.uses_expectations or not problem.system.integrands:
+            newton = problem.routines.newton
+            failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
+            self.unsolved += int(failed.sum())
+        return policies
+
+    def _points(self, states: np.ndarray, *, ahead: bool = False) -> Points:
+        """With `ahead`, points for a routine that takes expectations."""
+        problem, split = self.problem, len(self.problem.grid.endogenous)
+        endogenous, exogenous = states[:, :split].copy(), states[:, split:].copy()
+        slabs, weights = problem.exogenous.stencil(exogenous)
+        if ahead and not problem.uses_expectations:
+            rows = problem.exogenous.transition_rows
+            weights = sum(weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True))
+            slabs = np.tile(np.arange(problem.grid.slabs), (len(states), 1))
+        return Points(endogenous, exogenous, slabs, weights, 1)
+
+    def _in_batches(self, function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
+        size = max(8, BATCH_ENTRIES // self.problem.grid.slabs)
+        starts = range(0, max(len(arrays[0]), 1), size)
+        return np.concatenate([function(*(array[at : at + size] for array in arrays)) for at in starts])

@@ -1,0 +1,105 @@
+"""Splines on an evenly spaced axis, continued linearly beyond its ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+LINEAR, CUBIC = 2, 4
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The B-splines that interpolate at 0, 1, ..., points - 1, with not-a-knot ends.
+
+    In the cell [j, j + 1] only the splines from `first[j]` on are non-zero, `order` of them, and
+    `polynomials[j, p, i]` is the coefficient of (x - j)^p in the i-th. `fit` maps values to coefficients.
+    """
+
+    points: int
+    order: int
+    first: np.ndarray
+    polynomials: np.ndarray
+    fit: np.ndarray
+
+    def design(self, x: np.ndarray) -> np.ndarray:
+        """Every spline at every x, as (len(x), points). This is the plain twin of the compiled lookup."""
+        return _design(self.first, self.polynomials, self.points, self.order, x)
+
+
+@lru_cache(maxsize=64)
+def basis(points: int, order: int) -> Basis:
+    from scipy.interpolate import BSpline
+
+    order = min(order, points)
+    interior = np.arange(order // 2, order // 2 + points - order)
+    knots = np.concatenate([np.zeros(order), interior, np.full(order, points - 1)])
+    cells = np.arange(points - 1)
+    first = np.clip(cells - (order - 1) // 2, 0, points - order)
+    # Splines `order` apart never overlap, so `order` sums of them are enough to tell all apart.
+    sums = BSpline(knots, np.eye(order)[np.arange(points) % order], order - 1)
+    live = (first[:, None] + np.arange(order)) % order
+    polynomials = np.zeros((points - 1, 4, 4))
+    for power in range(order):
+        polynomials[:, power, :order] = np.take_along_axis(sums(cells, nu=power), live, 1) / math.factorial(power)
+    fit = _invert_banded(_design(first, polynomials, points, order, np.arange(points, dtype=float)))
+    return Basis(points, order, first, polynomials, fit)
+
+
+def interpolation_matrix(axis: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
+    """The matrix (len(x), len(axis)) that takes values on the evenly spaced `axis` to values at x."""
+    if len(axis) == 1:
+        return np.ones((len(x), 1))
+    splines = basis(len(axis), order)
+    return np.einsum("xc,cv->xv", splines.design(position(axis, x)), splines.fit)
+
+
+def position(axis: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """x in steps from the start of the evenly spaced `axis`."""
+    return (x - axis[0]) * ((len(axis) - 1) / (axis[-1] - axis[0]))
+
+
+def local_weights(axis: np.ndarray, x: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and weights, both (len(x), width), of polynomial interpolation through the nearest points."""
+    if len(axis) == 1:
+        return np.zeros((len(x), 1), dtype=np.int64), np.ones((len(x), 1))
+    u = np.nan_to_num(position(axis, x), posinf=0, neginf=0)
+    nearest = np.clip(np.rint(u), 0, len(axis) - 1)
+    if np.all(abs(u - nearest) < 1e-9):
+        return nearest.astype(np.int64)[:, None], np.ones((len(x), 1))
+    u = np.where(abs(u - nearest) < 1e-9, nearest, u)
+    order = min(order, len(axis))
+    inside = np.clip(u, 0, len(axis) - 1)
+    first = np.clip(inside.astype(np.int64) - (order - 1) // 2, 0, len(axis) - order)
+    t, beyond = inside - first, u - inside
+    weights = np.empty((len(x), order))
+    for node in range(order):
+        value, slope = np.ones(len(x)), np.zeros(len(x))
+        for other in set(range(order)) - {node}:
+            value, slope = value * (t - other) / (node - other), (slope * (t - other) + value) / (node - other)
+        weights[:, node] = value + beyond * slope
+    return first[:, None] + np.arange(order), weights
+
+
+def _design(first: np.ndarray, polynomials: np.ndarray, points: int, order: int, x: np.ndarray) -> np.ndarray:
+    inside = np.clip(x, 0, points - 1)
+    cell = np.minimum(inside.astype(int), points - 2)
+    t, beyond, powers = (inside - cell)[:, None], (x - inside)[:, None], np.arange(4)
+    monomials = t**powers + beyond * powers * t ** np.maximum(powers - 1, 0)
+    matrix = np.zeros((len(x), points))
+    values = np.einsum("xp,xpi->xi", monomials, polynomials[cell])[:, :order]
+    np.put_along_axis(matrix, first[cell, None] + np.arange(order), values, axis=1)
+    return matrix
+
+
+def _invert_banded(matrix: np.ndarray) -> np.ndarray:
+    """Without threaded BLAS, whose rounding would depend on the number of cores."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    factors = splu(csc_array(matrix))
+    inverse = np.column_stack([factors.solve(column) for column in np.eye(len(matrix))])
+    return np.where(abs(inverse) < 1e-18, 0.0, inverse)

@@ -1,0 +1,118 @@
+"""A run directory: the job that it holds, its status, and the lock that admits one process."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import os
+import shutil
+import socket
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from oilrisk.storage.files import RunError, StorageError, read_json, write_json, writing
+
+FORMAT_VERSION = 1
+
+RUNNING, DONE, INTERRUPTED, NOT_CONVERGED, FAILED = "running", "done", "interrupted", "not converged", "failed"
+
+
+class Run:
+    """The files of one run. See docs/runs.md for the layout."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's raises on ~nobody)
+        self.results = self.path / "results.zarr"
+        self.checkpoints = self.path / "checkpoints"
+        self.scratch = self.path / "scratch"
+        self._record = self.path / "run.json"
+        self._status = self.path / "status.json"
+        self._lock = self.path / "lock"
+
+    def create(self, record: dict[str, Any]) -> None:
+        """Start a run that holds `record`: all that is needed to carry it out. Nothing is overwritten."""
+        try:
+            self._require_unused()
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.touch()
+        except OSError as error:
+            raise RunError(f"{self.path}: cannot make a run here: {error.strerror}.") from None
+        with self.locked():
+            self._require_unused()
+            write_json(self._record, {"format_version": FORMAT_VERSION, **record})
+
+    def _require_unused(self) -> None:
+        if self._record.exists():
+            cure = "Continue it with `oilrisk resume`, or choose another directory."
+            raise RunError(f"{self.path}: already holds a run. {cure}")
+        leftovers = ("lock", ".run.json.")  # Of a process that was killed while creating the run.
+        if self.path.exists() and any(
+            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1]) for entry in self.path.iterdir()
+        ):
+            raise RunError(f"{self.path}: is not empty. Choose a new directory for the run.")
+
+    def record(self) -> dict[str, Any]:
+        record = read_json(self._record)
+        if not isinstance(record.get("format_version"), int):
+            cause = "its run.json is damaged or unreadable" if os.access(self._record, os.F_OK) else "no run is here"
+            raise RunError(f"{self.path}: {cause}.")
+        if record["format_version"] > FORMAT_VERSION:
+            cause = f"has format version {record['format_version']}, and this release reads up to {FORMAT_VERSION}"
+            raise RunError(f"{self.path}: {cause}. Upgrade oilrisk.")
+        return record
+
+    @contextlib.contextmanager
+    def locked(self, patience: float = 1.0) -> Iterator[None]:
+        """Hold the run. The kernel releases the lock when its process dies, however it dies."""
+        with writing(self.path):
+            file = self._lock.open("a")
+        with file:
+            deadline = time.monotonic() + patience  # `status` takes the lock for an instant.
+            while not self._try_lock(file.fileno(), fcntl.LOCK_EX):
+                if time.monotonic() > deadline:
+                    status = read_json(self._status)
+                    holder = f" (pid {status['pid']} on {status['host']})" if "pid" in status else ""
+                    raise RunError(f"{self.path}: is in use by another process{holder}.")
+                time.sleep(0.05)
+            yield
+
+    def is_locked(self) -> bool:
+        try:
+            with self._lock.open() as file:
+                return not self._try_lock(file.fileno(), fcntl.LOCK_SH)
+        except OSError:
+            return False
+
+    def _try_lock(self, descriptor: int, mode: int) -> bool:
+        try:
+            fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError as error:
+            cure = "Put the run on another file system (Lustre needs its `flock` mount option)."
+            raise RunError(f"{self.path}: cannot be locked: {error.strerror}. {cure}") from None
+        return True
+
+    def status(self) -> dict[str, Any]:
+        """The last status written. A run whose process has vanished counts as interrupted."""
+        locked = self.is_locked()
+        status = read_json(self._status)
+        if status.get("state", RUNNING) == RUNNING:
+            status["state"] = RUNNING if locked else INTERRUPTED
+        return status
+
+    def report(self, state: str, **details: Any) -> None:
+        """Update the status. Only a failure to record that the run is done is worth raising."""
+        here = {"state": state, "pid": os.getpid(), "host": socket.gethostname(), "updated": time.time()}
+        try:
+            write_json(self._status, read_json(self._status) | here | details, durable=state == DONE)
+        except StorageError:
+            if state == DONE:
+                raise
+
+    def tidy(self) -> None:
+        """Remove what only an unfinished run needs."""
+        for folder in self.checkpoints, self.scratch:
+            shutil.rmtree(folder, ignore_errors=True)
