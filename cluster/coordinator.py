@@ -95,7 +95,9 @@ class Coordinator(Generic[S]):
             self._fruitless += 1
             if self._fruitless > MAX_FRUITLESS_RECOVERIES:
                 cure = "They may be short of memory; ask for more, then resume."
-                raise ClusterError(f"workers keep dying before the next checkpoint ({error}). {cure}") from None
+                raise ClusterError(
+                    f"workers keep dying before the next checkpoint ({error}). {cure}"
+                ) from None
             self._display.note(f"Lost a worker ({error}); going back to the last checkpoint.")
             return False
         return True
@@ -126,7 +128,9 @@ class Coordinator(Generic[S]):
                 state, checksums = checkpoint.manifest()
                 pool.each(_read_chunks, checkpoint, checksums)
             except DamagedCheckpoint as error:
-                self._display.warn(f"Checkpoint {checkpoint.path.name} is damaged ({error}); going back further.")
+                self._display.warn(
+                    f"Checkpoint {checkpoint.path.name} is damaged ({error}); going back further."
+                )
                 self._checkpoints.discard(checkpoint)
             else:
                 self._display.note(f"Continuing from checkpoint {checkpoint.path.name}.")

@@ -84,7 +84,9 @@ async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tu
 
     def work() -> tuple[Any, dict[int, np.ndarray]]:
         value, outbox = site.run(*pickle.loads(call), inbox)
-        return value, {rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()}
+        return value, {
+            rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()
+        }
 
     try:
         value, outbox = await asyncio.get_running_loop().run_in_executor(resident.thread, work)
@@ -94,7 +96,9 @@ async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tu
         _accept_mail(name, number + 1, site.rank, outbox.pop(site.rank))
     label = {"name": name, "number": number + 1, "sender": site.rank}
     peers = {rank: dask_worker.rpc(resident.peers[rank]) for rank in outbox}
-    await asyncio.gather(*(peers[rank].oilrisk_mail(**label, array=to_serialize(x)) for rank, x in outbox.items()))
+    await asyncio.gather(
+        *(peers[rank].oilrisk_mail(**label, array=to_serialize(x)) for rank, x in outbox.items())
+    )
     return True, value
 
 
@@ -124,7 +128,9 @@ class DaskPool:
         except (OSError, KeyError) as error:
             raise WorkerLost(f"a connection failed: {type(error).__name__}") from None
         except ImportError as error:
-            raise ClusterError(f"the workers cannot import oilrisk ({error}). Install it where they run.") from None
+            raise ClusterError(
+                f"the workers cannot import oilrisk ({error}). Install it where they run."
+            ) from None
         finally:
             future.cancel()
         return [replies[address] for address in self.addresses]

@@ -76,6 +76,8 @@ class StopRequests:
         if self._at_once or (not first and number == signal.SIGINT):
             self.check()
         if first and self._grace is not None:
-            self._timer = threading.Timer(self._grace, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+            self._timer = threading.Timer(
+                self._grace, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)
+            )
             self._timer.daemon = True
             self._timer.start()

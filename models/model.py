@@ -73,7 +73,9 @@ class Model:
         if isinstance(process, MarkovChain):
             size = len(process.values)
             if [len(row) for row in process.transition] != [size] * size:
-                raise self.document.error((*key, "transition"), f"expected {size} rows of {size} probabilities.")
+                raise self.document.error(
+                    (*key, "transition"), f"expected {size} rows of {size} probabilities."
+                )
         return process
 
     def _declare(self) -> Scope:
@@ -82,7 +84,9 @@ class Model:
             for name in getattr(self.file, section):
                 scope.declare(name, kind, (section, name))
         for name, process in self.processes.items():
-            scope.declare(name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name))
+            scope.declare(
+                name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name)
+            )
         for index, name in enumerate(self.file.policies):
             scope.declare(name, "policy", ("policies", index))
         return scope
@@ -139,5 +143,7 @@ class Model:
         for name, node in entries.items():
             for leaf in leaves(node):
                 if leaf.op == "variable" and leaf.label not in entries and leaf.label not in self.exogenous:
-                    raise self.document.error((section, name), f"'{leaf.label}' has no entry in this section.")
+                    raise self.document.error(
+                        (section, name), f"'{leaf.label}' has no entry in this section."
+                    )
         return entries

@@ -15,7 +15,7 @@ from oilrisk.models import elementary, graph, native
 from oilrisk.models.emitter import Function, Operand, module
 from oilrisk.models.graph import ONE, Node, apply
 
-LANES = 8
+LANES = 16  # Two AVX-512 registers: independent chains hide the latency of exp and log.
 
 Groups = Mapping[str, Sequence[Node]]
 
@@ -79,7 +79,9 @@ def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
     return module(functions), first_row, rows
 
 
-def _stage(name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]) -> Function:
+def _stage(
+    name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]
+) -> Function:
     f = Function(name, ["work"], LANES)
     values: dict[Node, str] = {}
 

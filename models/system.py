@@ -41,7 +41,8 @@ class System:
         self._promoted_at: list[Key] = []
 
         self.transitions = [
-            self._lower(node, ("states", name, "next"), promote=True) for name, node in model.transitions.items()
+            self._lower(node, ("states", name, "next"), promote=True)
+            for name, node in model.transitions.items()
         ]
         self.equation_keys: list[Key] = [("equations", index) for index in range(len(model.equations))]
         self.sides = [
@@ -99,10 +100,15 @@ class System:
                 factor = self._replace([factor], promote=False)[0]
                 integrand = self._replace([integrand], promote=True)[0]
                 if is_mixed(integrand) and not self.obstacle:
-                    self.obstacle = self._key, "an expectation here does not split into today's and tomorrow's factors"
+                    self.obstacle = (
+                        self._key,
+                        "an expectation here does not split into today's and tomorrow's factors",
+                    )
                 if integrand.dates and integrand not in self.integrands:
                     self.integrands.append(integrand)
-                terms.append(factor * (integral(self.integrands.index(integrand)) if integrand.dates else integrand))
+                terms.append(
+                    factor * (integral(self.integrands.index(integrand)) if integrand.dates else integrand)
+                )
             self._lowered[expectation] = graph.total(terms)
         return self._lowered[expectation]
 

@@ -20,7 +20,12 @@ PathLike = str | os.PathLike[str]
 
 
 def run(
-    job: _jobs.JobSource, out: PathLike, *, backend: str = "local", workers: int | None = None, progress: bool = False
+    job: _jobs.JobSource,
+    out: PathLike,
+    *,
+    backend: str = "local",
+    workers: int | None = None,
+    progress: bool = False,
 ) -> xarray.DataTree:
     """Run a job, given as the path of a job file or as a dict, in the new directory `out`.
 
@@ -54,9 +59,15 @@ def open(run: PathLike) -> xarray.DataTree:
     if not results[""].exists():
         raise RunError(f"{directory.path}: has no results yet.")
     if state == NOT_CONVERGED:
-        warnings.warn(f"{directory.path} did not converge; it holds the last iterate.", RuntimeWarning, stacklevel=2)
+        warnings.warn(
+            f"{directory.path} did not converge; it holds the last iterate.", RuntimeWarning, stacklevel=2
+        )
     if state == DONE and (lost := results.missing_chunks()):
-        warnings.warn(f"{results.path} has lost parts of {', '.join(lost)}; they read as NaN.", RuntimeWarning, stacklevel=2)
+        warnings.warn(
+            f"{results.path} has lost parts of {', '.join(lost)}; they read as NaN.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     tree = results.open()
     if "continuation" in tree.children:
         path = tree["continuation"].to_dataset()
@@ -64,7 +75,9 @@ def open(run: PathLike) -> xarray.DataTree:
     return tree
 
 
-def _finish(directory: Run, placement: Placement, progress: bool, job: _jobs.Job | None = None) -> xarray.DataTree:
+def _finish(
+    directory: Run, placement: Placement, progress: bool, job: _jobs.Job | None = None
+) -> xarray.DataTree:
     display = choose_display(progress)
     summary = _runner.carry_out(directory, placement, display, job)
     display.note("\n".join(summary.lines))

@@ -24,7 +24,9 @@ class Placement:
     def __post_init__(self) -> None:
         if self.name not in BACKENDS:
             raise InputError(f"unknown back end '{self.name}'.{suggestion(str(self.name), BACKENDS)}")
-        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= MAX_WORKERS):
+        if self.workers is not None and not (
+            isinstance(self.workers, int) and 1 <= self.workers <= MAX_WORKERS
+        ):
             raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {self.workers!r}.")
 
     def memory(self) -> tuple[float, str] | None:

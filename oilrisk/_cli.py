@@ -21,16 +21,21 @@ if TYPE_CHECKING:
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 75
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 JobArgument = Annotated[Path, typer.Argument(metavar="JOB.yaml", help="The job file.", readable=False)]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="The run's directory.", readable=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="A new directory for the run.")]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable."),
 ]
 BackendName = Annotated[str, typer.Option("--backend", metavar="local|dask", help="Who does the work.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,7 +46,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _oilrisk(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Solve oil and disaster-risk models globally, on a laptop or a cluster.
 
@@ -51,7 +58,13 @@ def _oilrisk(
 
 
 @app.command()
-def run(job: JobArgument, out: Out, settings: Settings = None, backend: BackendName = "local", workers: Workers = None) -> None:
+def run(
+    job: JobArgument,
+    out: Out,
+    settings: Settings = None,
+    backend: BackendName = "local",
+    workers: Workers = None,
+) -> None:
     """Run a job in a new directory."""
     with _reporting(out):
         from oilrisk import _jobs, _runner
@@ -74,7 +87,9 @@ def resume(run: RunArgument, backend: BackendName = "local", workers: Workers = 
 
 
 @app.command()
-def status(run: RunArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+def status(
+    run: RunArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
     """Tell how far a run has come."""
     with _reporting():
         from oilrisk import _status
@@ -96,7 +111,9 @@ def check(job: JobArgument, settings: Settings = None) -> None:
 @app.command()
 def examples(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to write out.")] = None,
-    with_model: Annotated[bool, typer.Option("--with-model", help="Write its model file too, for editing.")] = False,
+    with_model: Annotated[
+        bool, typer.Option("--with-model", help="Write its model file too, for editing.")
+    ] = False,
 ) -> None:
     """List the shipped jobs, or write one into the current directory."""
     with _reporting():

@@ -42,5 +42,7 @@ def require_disk(needs: Needs, path: Path) -> None:
     with contextlib.suppress(OSError):
         free = shutil.disk_usage(next(folder for folder in [path, *path.parents] if folder.exists())).free
         if needs.disk > 3 * free:
-            cause = f"{needs.what} needs up to {in_words(needs.disk)} of disk, but {path} has {in_words(free)}."
+            cause = (
+                f"{needs.what} needs up to {in_words(needs.disk)} of disk, but {path} has {in_words(free)}."
+            )
             raise needs.document.error(needs.key, cause)

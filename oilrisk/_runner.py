@@ -36,7 +36,9 @@ def create(job: Job, run: Run) -> None:
     _resources.require_disk(job.needs(), run.path)
     versions = {"oilrisk": oilrisk.__version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
-    run.create({**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")})
+    run.create(
+        {**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")}
+    )
 
 
 def carry_out(run: Run, placement: Placement, display: Display, job: Job | None = None) -> Summary:
@@ -50,7 +52,9 @@ def carry_out(run: Run, placement: Placement, display: Display, job: Job | None 
     return job.summary(results)
 
 
-def _coordinate(run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests) -> None:
+def _coordinate(
+    run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests
+) -> None:
     results, interval = Results(run), record["job"]["checkpoint"]["interval"]
     if memory := placement.memory():
         _resources.require_memory(job.needs(), *memory)

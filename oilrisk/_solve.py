@@ -51,11 +51,15 @@ def prepare(document: Document, folder: Path) -> SolveJob:
 
 
 def restore(record: dict[str, Any]) -> SolveJob:
-    return SolveJob(Document("job", record["job"]), record["model_text"], record["model_file"], record.get("start_axes"))
+    return SolveJob(
+        Document("job", record["job"]), record["model_text"], record["model_file"], record.get("start_axes")
+    )
 
 
 class SolveJob:
-    def __init__(self, document: Document, text: str, name: str, start_axes: dict[str, list] | None = None) -> None:
+    def __init__(
+        self, document: Document, text: str, name: str, start_axes: dict[str, list] | None = None
+    ) -> None:
         self._document, self._file = document, validate(document, SolveFile)
         self._model = self._override(parse_document(text, name))
         self._path = self._continuation_path()
@@ -82,19 +86,25 @@ class SolveJob:
             if name not in states:
                 raise job.error(("grid", name), f"the model has no such state.{suggestion(name, states)}")
             if isinstance(model.processes.get(name), schema.MarkovChain):
-                raise job.error(("grid", name), "a Markov chain's grid is its `values`; change them in the model.")
+                raise job.error(
+                    ("grid", name), "a Markov chain's grid is its `values`; change them in the model."
+                )
             section = "states" if name in model.endogenous else "exogenous"
             for option, value in options.model_dump(exclude_none=True).items():
                 source = source.updated((section, name, option), value, job.place(("grid", name, option)))
         if steps := self._file.continuation:
             self._require_parameter(model, steps.parameter, ("continuation", "parameter"))
             if steps.stop is not None and steps.parameter not in self._file.parameters:
-                source = source.updated(("parameters", steps.parameter), steps.stop, job.place(("continuation", "stop")))
+                source = source.updated(
+                    ("parameters", steps.parameter), steps.stop, job.place(("continuation", "stop"))
+                )
         return Model(source)
 
     def _require_parameter(self, model: Model, name: str, key: tuple[str, ...]) -> None:
         if name not in model.parameters:
-            raise self._document.error(key, f"the model has no parameter '{name}'.{suggestion(name, model.parameters)}")
+            raise self._document.error(
+                key, f"the model has no parameter '{name}'.{suggestion(name, model.parameters)}"
+            )
 
     def _continuation_path(self) -> tuple[float, ...]:
         steps, job = self._file.continuation, self._document
@@ -105,12 +115,20 @@ class SolveJob:
             source.places["continuation", option] = job.place(("continuation", option))
         calibration = Calibration(self._model)
         stop = calibration.parameters[steps.parameter]
-        start, step = (calibration.number(getattr(steps, key), ("continuation", key)) for key in ("start", "step"))
-        if steps.stop is not None and not math.isclose(calibration.number(steps.stop, ("continuation", "stop")), stop):
-            cause = f"the job also sets {steps.parameter} to {stop:g}. Make the two agree, or leave `stop` out."
+        start, step = (
+            calibration.number(getattr(steps, key), ("continuation", key)) for key in ("start", "step")
+        )
+        if steps.stop is not None and not math.isclose(
+            calibration.number(steps.stop, ("continuation", "stop")), stop
+        ):
+            cause = (
+                f"the job also sets {steps.parameter} to {stop:g}. Make the two agree, or leave `stop` out."
+            )
             raise job.error(("continuation", "stop"), cause)
         if not abs(stop - start) <= MAX_STEPS * abs(step) or not step:
-            raise job.error(("continuation", "step"), f"too small: a path may have at most {MAX_STEPS} steps.")
+            raise job.error(
+                ("continuation", "step"), f"too small: a path may have at most {MAX_STEPS} steps."
+            )
         count = math.ceil(abs((stop - start) / step) - 1e-9)
         values = (start + index * math.copysign(step, stop - start) for index in range(count))
         digits = 11 - math.floor(math.log10(abs(step)))  # So that .sel(sigma=0.3) finds 0.4 - 10 * 0.01.
@@ -136,7 +154,9 @@ class SolveJob:
     def _method(self) -> str:
         wanted, obstacle = self._file.solver.method, self._system.obstacle
         if wanted == EXPECTATIONS and obstacle:
-            raise self._model.document.error(obstacle[0], f"{obstacle[1]}. Use `method: quadrature` or `auto`.")
+            raise self._model.document.error(
+                obstacle[0], f"{obstacle[1]}. Use `method: quadrature` or `auto`."
+            )
         return QUADRATURE if wanted == QUADRATURE or obstacle else EXPECTATIONS
 
     def needs(self) -> Needs:
@@ -146,10 +166,14 @@ class SolveJob:
         saved += 2 * 8 * policies * bool(self._path and path_nodes == nodes)
         tables = 2 * 8 * (len(self._system.integrands) if self._method == EXPECTATIONS else policies)
         results = 8 * (nodes * (policies + len(self._model.stored)) + path_nodes * policies * len(self._path))
-        documents = {name: (self._model.document, points_key(self._calibration, name)) for name in self._points}
+        documents = {
+            name: (self._model.document, points_key(self._calibration, name)) for name in self._points
+        }
         largest = max(self._points, key=self._points.__getitem__, default=None)
         blamed = documents[largest] if largest else (self._document, ())
-        return Needs(nodes * (saved + tables), results + 3 * nodes * saved, f"a grid of {nodes:,.0f} nodes", *blamed)
+        return Needs(
+            nodes * (saved + tables), results + 3 * nodes * saved, f"a grid of {nodes:,.0f} nodes", *blamed
+        )
 
     @property
     def _on_full_grid(self) -> bool:
@@ -162,7 +186,12 @@ class SolveJob:
         solver, steps = self._file.solver, self._file.continuation
         for name, count in self._points.items():
             count_points(self._calibration, count, points_key(self._calibration, name), 1, MAX_POINTS)
-        final = Spec(json.dumps(self._model.document.data), self._method, tuple(self._points.items()), solver.chunk_nodes)
+        final = Spec(
+            json.dumps(self._model.document.data),
+            self._method,
+            tuple(self._points.items()),
+            solver.chunk_nodes,
+        )
         final = replace(final, scales=Problem(final, self._system).typical_sizes())
         grids = [self._points] if self._on_full_grid else ladder(self._model, self._points)
         start = None

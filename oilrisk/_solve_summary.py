@@ -22,7 +22,9 @@ def summarise(results: Results) -> Summary:
     lines += ["", f"{share:.2%} of {solution['simulated_periods']:,} simulated periods stay on the grid."]
     if share < ENOUGH_COVERAGE:
         by_state = sorted(solution["on_grid_by_state"].items(), key=lambda item: item[1])
-        leaving = ", ".join(f"{name} ({1 - inside:.1%} outside)" for name, inside in by_state if inside < 0.9995)
+        leaving = ", ".join(
+            f"{name} ({1 - inside:.1%} outside)" for name, inside in by_state if inside < 0.9995
+        )
         warnings.append(
             f"only {share:.1%} of the simulation stays on the grid, so the results rest on extrapolation "
             f"and may be wrong although the solver converged. Widen the bounds of {leaving}."
@@ -42,7 +44,10 @@ def _response_table(group: StoredGroup) -> list[str]:
     lines += [f"  {'Period':{width}}" + "".join(f"{period:9d}" for period in SHOWN_PERIODS)]
     for label, relative, absolute in zip(labels, percent.T, changes.T, strict=True):
         if np.isnan(relative).all():
-            cells = "".join(f"{absolute[period]:9.2g}" for period in SHOWN_PERIODS) + "  (in levels; rests at zero)"
+            cells = (
+                "".join(f"{absolute[period]:9.2g}" for period in SHOWN_PERIODS)
+                + "  (in levels; rests at zero)"
+            )
         else:
             cells = "".join(f"{relative[period]:z9.2f}" for period in SHOWN_PERIODS)
         lines.append(f"  {label:{width}}{cells}")

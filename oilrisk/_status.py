@@ -12,9 +12,17 @@ from oilrisk.storage.run import DONE, RUNNING, Run
 
 def gather(run: Run) -> dict[str, Any]:
     record, status = run.record(), run.status()
-    known = {name: status.get(name) for name in ("message", "updated", "checkpointed", "workers", "host", "pid")}
+    known = {
+        name: status.get(name) for name in ("message", "updated", "checkpointed", "workers", "host", "pid")
+    }
     progress = status.get("progress", {})
-    return {"run": str(run.path), "kind": record["job"]["kind"], "state": status["state"], "progress": progress, **known}
+    return {
+        "run": str(run.path),
+        "kind": record["job"]["kind"],
+        "state": status["state"],
+        "progress": progress,
+        **known,
+    }
 
 
 def in_words(status: dict[str, Any]) -> list[str]:

@@ -31,7 +31,7 @@ def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarr
         chunk["changes"], chunk["steps"] = (np.zeros((depth, size), np.float32) for _ in range(2))
     newest, kept = (count - 1) % depth if count else 0, min(count, depth)
     flat = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
-    inverse = np.tile(1 / scales, _TILE // len(scales))
+    inverse = np.tile(1 / scales, 8 * (_TILE // (8 * len(scales))))
     _difference(*flat, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
     products = np.zeros(1 + 2 * kept)
     _products(chunk["residual"], chunk["changes"][:kept], newest, products)
@@ -84,10 +84,20 @@ def _difference(
     step: np.ndarray,
 ) -> None:
     for start in range(0, len(x), len(inverse_scales)):
-        for offset in range(min(len(inverse_scales), len(x) - start)):
-            i = np.uint64(start + offset)
-            residual = (g[i] - x[i]) * inverse_scales[offset]
-            change[i], step[i], f[i] = residual - f[i], g[i] - previous[i], residual
+        tile = slice(start, start + len(inverse_scales))
+        point, image, last, residuals, changes, steps = (
+            x[tile],
+            g[tile],
+            previous[tile],
+            f[tile],
+            change[tile],
+            step[tile],
+        )
+        for i in range(len(point)):
+            residual = (image[i] - point[i]) * inverse_scales[i]
+            changes[i], residuals[i] = residual - residuals[i], residual
+        for i in range(len(point)):
+            steps[i] = image[i] - last[i]
 
 
 @reduction

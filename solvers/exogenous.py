@@ -41,7 +41,9 @@ class Exogenous:
         self.states = [built[name] for name in self.names]
         self.shocks = [built[name] for name in model.shocks]
         # Markov chains go first, since next period's value of a chain may shift an autoregression.
-        self.in_causal_order = sorted(built.values(), key=lambda process: not isinstance(process, kinds.Chain))
+        self.in_causal_order = sorted(
+            built.values(), key=lambda process: not isinstance(process, kinds.Chain)
+        )
         self.axes = {process.name: process.points for process in self.states}
         self._check()
 
@@ -121,7 +123,9 @@ class Exogenous:
     def _check(self) -> None:
         document = self._calibration.model.document
         if math.prod(len(shock.points) for shock in self.shocks) > MAX_SHOCK_NODES:
-            raise document.error(("exogenous",), f"the normal shocks have over {MAX_SHOCK_NODES:,} nodes together.")
+            raise document.error(
+                ("exogenous",), f"the normal shocks have over {MAX_SHOCK_NODES:,} nodes together."
+            )
         for block in self.blocks:
             if math.prod(len(self.axes[name]) for name in block) > MAX_JOINT_STATES:
                 cause = f"{', '.join(block)} depend on each other and have over {MAX_JOINT_STATES:,} states together."
@@ -135,7 +139,11 @@ class Exogenous:
         proper = (abs(matrix - 0.5) <= 0.5 + 1e-12).all(axis=2)
         for point, row in np.argwhere(~proper | (abs(matrix.sum(axis=2) - 1) > 1e-9)):
             entries = matrix[point, row]
-            cause = f"sum to {entries.sum():.10g}, not to one" if proper[point, row] else "must lie between 0 and 1"
+            cause = (
+                f"sum to {entries.sum():.10g}, not to one"
+                if proper[point, row]
+                else "must lie between 0 and 1"
+            )
             where = "".join(f" at {name} = {grid[variable(name)][point]:.6g}" for name in chain.needs)
             listed = ", ".join(f"{entry:.6g}" for entry in entries)
             key = ("exogenous", chain.name, "transition", int(row))

@@ -31,11 +31,15 @@ class StoredSolution:
 def from_linear_rule(site: Site, spec: Spec) -> None:
     problem, grid = spec.problem, spec.problem.grid
     rule = problem.linear
-    logged = np.array([name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool)
+    logged = np.array(
+        [name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool
+    )
     logged &= rule.steady_states > 0
     site.chunks.clear()
     site.chunks.update({index: {} for index in site.share(grid.chunks)})
-    site.map(lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks)
+    site.map(
+        lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks
+    )
 
 
 def from_earlier_steps(site: Site, spec: Spec, last: Spec, reach: float | None) -> None:
@@ -62,7 +66,9 @@ def from_other_grid(pool: Pool, spec: Spec, source: Spec | StoredSolution) -> No
 def keep_solution(site: Site) -> None:
     """End a stage: its image becomes `solved`, and its working arrays go."""
     for index, chunk in site.chunks.items():
-        site.chunks[index] = {"solved": chunk["image"]} | ({"earlier": chunk["solved"]} if "solved" in chunk else {})
+        site.chunks[index] = {"solved": chunk["image"]} | (
+            {"earlier": chunk["solved"]} if "solved" in chunk else {}
+        )
     site.scratch.clear()
 
 

@@ -57,7 +57,9 @@ class Iteration:
 Record = tuple[float, int, float]  # A sweep's maxdist, failed nodes and seconds.
 
 
-def iterate(pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int) -> tuple[Iteration, list[Record]]:
+def iterate(
+    pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int
+) -> tuple[Iteration, list[Record]]:
     """Do one sweep or, on a grid of one chunk, as many as the site that holds it does in a moment."""
     if chunks == 1:
         result = pool.each(_burst, spec, limits, now)[0]
@@ -89,14 +91,20 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
     logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
     accelerated, after = bool(now.weights), replace(now, sweeps=now.sweeps + 1, weights=[])
     # Each retreat doubles the number of plain sweeps before the next try.
-    retreat = replace(after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1)
+    retreat = replace(
+        after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1
+    )
     if not np.isfinite(extremes).all():
-        return retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
+        return (
+            retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
+        )
     if accelerated and logged != now.logged:
         return retreat
 
     count = now.count if logged == now.logged else min(now.count, 0)
-    reports = [report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part]
+    reports = [
+        report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part
+    ]
     products = sum((report.products for report in reports[1:]), reports[0].products)
     failed, norm = sum(report.failed for report in reports), math.sqrt(products[0])
     if accelerated and (failed or not norm < BLOW_UP * now.norm):
@@ -115,7 +123,9 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
         return replace(after, count=0, gram=[])
     if count <= 0:
         return replace(after, count=count + 1, gram=[])
-    gram = anderson.extend_gram(np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count)
+    gram = anderson.extend_gram(
+        np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count
+    )
     weights = anderson.mixing_weights(gram, products).tolist()
     retreats = 0 if count > depth else now.retreats
     return replace(after, count=count + 1, gram=gram.tolist(), weights=weights, retreats=retreats)

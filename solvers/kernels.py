@@ -15,6 +15,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from oilrisk.models.native import cache_directory
+from oilrisk.models.pipeline import LANES
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,7 +26,7 @@ def kernel(function: F, **options: Any) -> F:
     """Compile `function` without the GIL and without reference counts; it must not allocate.
 
     numba's cache misses edits to a callee in another file, so the folder is keyed by the source of
-    every module in the function's own folder.
+    every module with kernels in the function's own folder.
     """
     compiled = numba.njit(function, **_OPTIONS, **options)
     folder = cache_directory() / f"numba-{_source_hash(Path(inspect.getfile(function)).parent)}"
@@ -57,8 +58,10 @@ def reduction(function: F) -> F:
 
 @cache
 def _source_hash(folder: Path) -> str:
-    sources = [source for path in sorted(folder.glob("*.py")) if b"solvers.kernels" in (source := path.read_bytes())]
-    versions = f"{numba.__version__} {sys.version}".encode()
+    sources = [
+        source for path in sorted(folder.glob("*.py")) if b"solvers.kernels" in (source := path.read_bytes())
+    ]
+    versions = f"{numba.__version__} {sys.version} {LANES}".encode()
     return hashlib.sha256(b"".join([versions, Path(__file__).read_bytes(), *sources])).hexdigest()[:16]
 
 
@@ -66,7 +69,9 @@ def _source_hash(folder: Path) -> str:
 def _call(context: Any, address: Any, pointers: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer = ir.PointerType(ir.DoubleType())
-        operands = [builder.inttoptr(builder.extract_value(args[1], at), pointer) for at in range(len(pointers))]
+        operands = [
+            builder.inttoptr(builder.extract_value(args[1], at), pointer) for at in range(len(pointers))
+        ]
         function = ir.FunctionType(ir.VoidType(), [pointer] * len(operands))
         builder.call(builder.inttoptr(args[0], ir.PointerType(function)), operands)
 

@@ -44,14 +44,18 @@ class Factor(NamedTuple):
         return len(self.starts) - 1
 
 
-def multiply(factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.ndarray | None = None) -> np.ndarray:
+def multiply(
+    factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.ndarray | None = None
+) -> np.ndarray:
     """Apply the factors along adjacent axes of `values`, which has `inner` numbers after them. Flat result."""
     result = np.ascontiguousarray(values).reshape(-1)
     for index, factor in enumerate(factors):
         after = inner * math.prod(later.width for later in factors[index + 1 :])
         source = result.reshape(-1, factor.width, after)
         last = index == len(factors) - 1 and index > 0
-        result = out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
+        result = (
+            out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
+        )
         _along_axis(factor, source, result.reshape(len(source), factor.height, after))
     if out is not None:
         out.reshape(-1)[:] = result
@@ -66,7 +70,12 @@ def _along_axis(factor: Factor, source: np.ndarray, target: np.ndarray) -> None:
         for i in range(target.shape[1]):
             out = target[outer, i]
             for at in range(factor.starts[i], factor.starts[i + 1], 4):
-                a, b, c, d = rows[columns[at]], rows[columns[at + 1]], rows[columns[at + 2]], rows[columns[at + 3]]
+                a, b, c, d = (
+                    rows[columns[at]],
+                    rows[columns[at + 1]],
+                    rows[columns[at + 2]],
+                    rows[columns[at + 3]],
+                )
                 p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
                 if at == factor.starts[i]:
                     for j in range(len(out)):
@@ -100,19 +109,27 @@ def deal_columns(site: Site, columns: Columns, rows: np.ndarray) -> None:
             site.send(rank, piece)
 
 
-def multiply_columns(site: Site, columns: Columns, factors: Sequence[Factor], heights: Sequence[int]) -> np.ndarray:
+def multiply_columns(
+    site: Site, columns: Columns, factors: Sequence[Factor], heights: Sequence[int]
+) -> np.ndarray:
     """Multiply this site's columns, send each site its `heights` rows, and return their extremes."""
     pieces, own = site.receive(), columns.of_site(site.rank, site.size)
     if not pieces:
         return np.array([[np.inf], [-np.inf]]).repeat(columns.functions, axis=1)
-    results = {rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows}
+    results = {
+        rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows
+    }
     for rank, result in results.items():
         site.send(rank, result)
     return multiply_blocks(site, columns, factors, list(pieces.values()), list(results.values()))
 
 
 def multiply_blocks(
-    site: Site, columns: Columns, factors: Sequence[Factor], pieces: list[np.ndarray], results: list[np.ndarray]
+    site: Site,
+    columns: Columns,
+    factors: Sequence[Factor],
+    pieces: list[np.ndarray],
+    results: list[np.ndarray],
 ) -> np.ndarray:
     """Multiply the rows stacked in `pieces` into those of `results`, which may be the same arrays.
 

@@ -35,12 +35,16 @@ class LinearRule:
             change = np.einsum("ns,ps->np", gaps, self.slopes)
             positive = self.steady_policies > 1e-8
             return np.where(
-                positive, self.steady_policies * np.exp(change / self.steady_policies), self.steady_policies + change
+                positive,
+                self.steady_policies * np.exp(change / self.steady_policies),
+                self.steady_policies + change,
             )
 
 
 def steady_policies(system: System, calibration: Calibration) -> np.ndarray:
-    return calibration.at_steady_state([system.promoted.get(name, variable(name)) for name in system.policies])
+    return calibration.at_steady_state(
+        [system.promoted.get(name, variable(name)) for name in system.policies]
+    )
 
 
 def linearise(system: System, calibration: Calibration, exogenous: Exogenous) -> LinearRule:
@@ -79,10 +83,14 @@ def linearise(system: System, calibration: Calibration, exogenous: Exogenous) ->
     return LinearRule(steady[:n], steady[n:], solution.impact[n : n + m] * units[n:, None] / units[:n])
 
 
-def _derivatives(system: System, calibration: Calibration, states: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _derivatives(
+    system: System, calibration: Calibration, states: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """The matrices of lead y(+1) + current y = 0: states' rows (the exogenous ones empty), then equations."""
     model = system.model
-    motions = [variable(name, 1) - node for name, node in zip(model.endogenous, system.transitions, strict=True)]
+    motions = [
+        variable(name, 1) - node for name, node in zip(model.endogenous, system.transitions, strict=True)
+    ]
     empty = [graph.ZERO] * (len(states) - len(motions))
     integrals = {integral(index): node for index, node in enumerate(system.integrands)}
     rows = graph.substitute([*motions, *empty, *system.residuals], integrals)
@@ -91,7 +99,8 @@ def _derivatives(system: System, calibration: Calibration, states: list[str]) ->
         values[variable(name)] = values[variable(name, 1)] = value
     names = [*states, *system.policies]
     lead, current = (
-        jacobian_at(jacobian(rows, [variable(name, date) for name in names]), values, len(rows)) for date in (1, 0)
+        jacobian_at(jacobian(rows, [variable(name, date) for name in names]), values, len(rows))
+        for date in (1, 0)
     )
     keys = [("states", name, "next") for name in states] + system.equation_keys
     for row, column in np.argwhere(~np.isfinite(lead + current)):

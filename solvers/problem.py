@@ -94,7 +94,10 @@ class Problem:
     def typical_sizes(self) -> tuple[float, ...]:
         """The largest size of each policy on the grid under the linear rule, or 1 where that is zero."""
         rule = self.linear
-        reach = [abs(axis - steady).max() for axis, steady in zip(self.grid.axes.values(), rule.steady_states, strict=True)]
+        reach = [
+            abs(axis - steady).max()
+            for axis, steady in zip(self.grid.axes.values(), rule.steady_states, strict=True)
+        ]
         sizes = abs(rule.steady_policies) + abs(rule.slopes) @ np.array(reach)
         return tuple(float(f"{size:.3g}") if size > 1e-10 else 1.0 for size in sizes)
 
@@ -123,10 +126,14 @@ class Problem:
         """The context for a table whose rows are the given `slabs` of the grid."""
         constants = dict(self.calibration.values)
         constants |= {steady_value(name): constants[variable(name)] for name in self.model.processes}
-        constants |= {scale_of(name): scale for name, scale in zip(self.system.policies, self.scales, strict=True)}
+        constants |= {
+            scale_of(name): scale for name, scale in zip(self.system.policies, self.scales, strict=True)
+        }
         constants |= {is_logged(index): float(flag) for index, flag in enumerate(logged)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
-        table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
+        table = Table(
+            coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes
+        )
         return Context(constants, table, self.grid.slab_shape, self.order)
 
     def points(self, chunk: int, *, integrating: bool = False) -> Points:
@@ -135,7 +142,10 @@ class Problem:
         own = np.arange(grid.slabs)[grid.slabs_of(chunk)]
         slabs, weights = np.arange(len(own))[:, None], np.ones((len(own), 1))
         if integrating:
-            slabs, weights = np.tile(np.arange(grid.slabs), (len(own), 1)), self.exogenous.transition_rows(own)
+            slabs, weights = (
+                np.tile(np.arange(grid.slabs), (len(own), 1)),
+                self.exogenous.transition_rows(own),
+            )
         return Points(grid.endogenous_values, grid.exogenous_values[own], slabs, weights, grid.slab_nodes)
 
 

@@ -78,7 +78,9 @@ def response(
 def within_bounds(solution: Solution, states: np.ndarray) -> dict[str, np.ndarray]:
     """For each state that can leave its grid, which points have not."""
     problem = solution.problem
-    free = {process.name for process in problem.exogenous.states if isinstance(process, GriddedAutoregression)}
+    free = {
+        process.name for process in problem.exogenous.states if isinstance(process, GriddedAutoregression)
+    }
     return {
         name: (column >= axis[0]) & (column <= axis[-1])
         for (name, axis), column in zip(problem.grid.axes.items(), states.T, strict=True)

@@ -31,7 +31,9 @@ class Solution:
     Tables too large for memory are mapped from temporary files in `spill`.
     """
 
-    def __init__(self, problem: Problem, group: StoredGroup, site: Site | None = None, spill: Path | None = None) -> None:
+    def __init__(
+        self, problem: Problem, group: StoredGroup, site: Site | None = None, spill: Path | None = None
+    ) -> None:
         self.problem = problem
         self.unsolved = 0  # Points at which Newton failed, and the interpolated policies were used.
         site, grid = site or Site(), problem.grid
@@ -49,7 +51,9 @@ class Solution:
         site.map(load, range(grid.chunks))
         self._policies = self._outlook = problem.context(policies)
         if problem.uses_expectations:
-            extremes = kronecker.multiply_blocks(site, problem.columns, problem.transition, [expectations], [expectations])
+            extremes = kronecker.multiply_blocks(
+                site, problem.columns, problem.transition, [expectations], [expectations]
+            )
             logged = sweep.can_be_logged(extremes)
             site.map(
                 lambda index: sweep.fit_expectations(problem, expectations[grid.slabs_of(index)], logged),
@@ -80,7 +84,9 @@ class Solution:
     def next_states(self, states: np.ndarray, policies: np.ndarray, future: np.ndarray) -> np.ndarray:
         """Next period's states, given its exogenous states and then its shocks as the columns of `future`."""
         transitions = self.problem.system.transitions
-        inputs = np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
+        inputs = (
+            np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
+        )
         exogenous = future[:, : len(self.problem.exogenous.names)]
         return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
 
@@ -89,7 +95,9 @@ class Solution:
         policies = problem.routines.interpolation.evaluate(self._policies, points, states[:, :0])
         if problem.uses_expectations or not problem.system.integrands:
             newton = problem.routines.newton
-            failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
+            failed, _ = newton.solve(
+                self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE
+            )
             self.unsolved += int(failed.sum())
         return policies
 
@@ -100,7 +108,9 @@ class Solution:
         slabs, weights = problem.exogenous.stencil(exogenous)
         if ahead and not problem.uses_expectations:
             rows = problem.exogenous.transition_rows
-            weights = sum(weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True))
+            weights = sum(
+                weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True)
+            )
             slabs = np.tile(np.arange(problem.grid.slabs), (len(states), 1))
         return Points(endogenous, exogenous, slabs, weights, 1)
 

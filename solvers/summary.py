@@ -43,11 +43,19 @@ def experiments(problem: Problem) -> dict[str, Experiment]:
         for target, text in entry.set.items():
             where = (*key, "set", target)
             if target not in processes:
-                raise model.document.error(where, f"not an exogenous variable.{suggestion(target, processes)}")
+                raise model.document.error(
+                    where, f"not an exogenous variable.{suggestion(target, processes)}"
+                )
             forced[target] = problem.calibration.level(text, where)
-            if isinstance(processes[target], Chain) and not np.isclose(processes[target].points, forced[target]).any():
+            if (
+                isinstance(processes[target], Chain)
+                and not np.isclose(processes[target].points, forced[target]).any()
+            ):
                 raise model.document.error(where, f"{forced[target]:g} is not one of this chain's values.")
-        shown = {label: problem.system.expression(text, (*key, "show", label)) for label, text in entry.show.items()}
+        shown = {
+            label: problem.system.expression(text, (*key, "show", label))
+            for label, text in entry.show.items()
+        }
         result[name] = Experiment(_fill(entry.title or name, problem.calibration.parameters), forced, shown)
     return result
 
@@ -81,7 +89,9 @@ def summarise(site: Site, spec: Spec, staged: StoredGroup, results: Results) -> 
 
 
 def _coverage(solution: Solution, start: np.ndarray) -> dict[str, object]:
-    paths = simulation.simulate(solution, np.tile(start, (PATHS, 1)), BURN_IN + PERIODS, np.random.default_rng(SEED))
+    paths = simulation.simulate(
+        solution, np.tile(start, (PATHS, 1)), BURN_IN + PERIODS, np.random.default_rng(SEED)
+    )
     by_state: Counter[str] = Counter()
     on_grid = 0
     for states, _ in itertools.islice(paths, BURN_IN, None):

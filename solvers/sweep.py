@@ -94,7 +94,9 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> bool:
 
 def _integrate(site: Site, spec: Spec) -> np.ndarray:
     problem = spec.problem
-    return kronecker.multiply_columns(site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size))
+    return kronecker.multiply_columns(
+        site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size)
+    )
 
 
 def _rows(site: Site, problem: Problem, index: int) -> np.ndarray:
@@ -152,7 +154,9 @@ def solve_nodes(
             nodes = nodes[fresh[nodes + direction * stride]]
             if len(nodes):
                 trial = out[nodes + direction * stride]
-                lost, more = newton.solve(context, select(points, nodes), trial.copy(), trial, problem.floors, NODE_TOLERANCE)
+                lost, more = newton.solve(
+                    context, select(points, nodes), trial.copy(), trial, problem.floors, NODE_TOLERANCE
+                )
                 out[nodes[~lost]], failed[nodes], evaluations = trial[~lost], lost, evaluations + more
         fresh = before & ~failed
     return failed, evaluations

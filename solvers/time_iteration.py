@@ -77,7 +77,11 @@ class TimeIteration:
     def _progress(self, at: Position) -> dict[str, object]:
         progress: dict[str, object] = {"stage": self._label(at)}
         if at.iteration and at.iteration.maxdist < float("inf"):
-            progress |= {"sweep": at.iteration.sweeps, "maxdist": at.iteration.maxdist, "failed": at.iteration.failed}
+            progress |= {
+                "sweep": at.iteration.sweeps,
+                "maxdist": at.iteration.maxdist,
+                "failed": at.iteration.failed,
+            }
         return progress
 
     def _enter(self, at: Position, spec: Spec, pool: Pool) -> Step[Position]:
@@ -95,7 +99,9 @@ class TimeIteration:
             *earlier, last, new = [value or 0.0 for _, value in [*at.solved, (0, at.value)]]
             reach = (new - last) / (last - earlier[0]) if earlier and not at.halvings else None
             pool.each(guesses.from_earlier_steps, spec, plan.spec(*at.solved[-1]), reach)
-        at = replace(at, iteration=Iteration(), history=[*at.history, output.StageRecord(spec.nodes, at.value)])
+        at = replace(
+            at, iteration=Iteration(), history=[*at.history, output.StageRecord(spec.nodes, at.value)]
+        )
         # Saving at once makes the run independent of the one that it starts from.
         copied = "Took the first guess from the earlier run." if plan.start and not at.solved else None
         return Step(at, self._progress(at), milestone=copied)
@@ -161,7 +167,9 @@ class TimeIteration:
         maxdist = at.history[-1].sweeps[-1][0]
         output.write_setting(results, plan.final)
         staged = output.stage_solution(results, pool, plan.final, "solved")
-        staged.annotate(converged=True, maxdist=maxdist, tolerance=plan.limits.tolerance, stage=self._label(last))
+        staged.annotate(
+            converged=True, maxdist=maxdist, tolerance=plan.limits.tolerance, stage=self._label(last)
+        )
         pool.each(summarise, plan.final, staged, results)
         results.publish("solution", staged)
         return Step(at, self._progress(last) | {"maxdist": maxdist}, done=True)

@@ -125,8 +125,12 @@ class Results:
                 _create(path / name, dimensions, values.shape, chunks, values.dtype)[...] = values
             for name in chunked.names if chunked else ():
                 assert chunked
-                chunks = tuple(chunked.chunks.get(dimension, size) for dimension, size in chunked.sizes.items())
-                _create(path / name, list(chunked.sizes), tuple(chunked.sizes.values()), chunks, np.dtype(float))
+                chunks = tuple(
+                    chunked.chunks.get(dimension, size) for dimension, size in chunked.sizes.items()
+                )
+                _create(
+                    path / name, list(chunked.sizes), tuple(chunked.sizes.values()), chunks, np.dtype(float)
+                )
             for file in path.rglob("*"):
                 sync(file)
         _write_node(path, group.attributes)

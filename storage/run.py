@@ -16,7 +16,13 @@ from oilrisk.storage.files import RunError, StorageError, read_json, write_json,
 
 FORMAT_VERSION = 1
 
-RUNNING, DONE, INTERRUPTED, NOT_CONVERGED, FAILED = "running", "done", "interrupted", "not converged", "failed"
+RUNNING, DONE, INTERRUPTED, NOT_CONVERGED, FAILED = (
+    "running",
+    "done",
+    "interrupted",
+    "not converged",
+    "failed",
+)
 
 
 class Run:
@@ -49,14 +55,19 @@ class Run:
             raise RunError(f"{self.path}: already holds a run. {cure}")
         leftovers = ("lock", ".run.json.")  # Of a process that was killed while creating the run.
         if self.path.exists() and any(
-            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1]) for entry in self.path.iterdir()
+            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1])
+            for entry in self.path.iterdir()
         ):
             raise RunError(f"{self.path}: is not empty. Choose a new directory for the run.")
 
     def record(self) -> dict[str, Any]:
         record = read_json(self._record)
         if not isinstance(record.get("format_version"), int):
-            cause = "its run.json is damaged or unreadable" if os.access(self._record, os.F_OK) else "no run is here"
+            cause = (
+                "its run.json is damaged or unreadable"
+                if os.access(self._record, os.F_OK)
+                else "no run is here"
+            )
             raise RunError(f"{self.path}: {cause}.")
         if record["format_version"] > FORMAT_VERSION:
             cause = f"has format version {record['format_version']}, and this release reads up to {FORMAT_VERSION}"

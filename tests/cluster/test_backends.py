@@ -1,0 +1,46 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import oilrisk
+from oilrisk.cluster.pool import share
+from support import SMALL_JOB, assert_same_bits
+
+
+@given(st.integers(0, 200), st.integers(1, 40))
+def test_shares_cover_every_item_once_and_evenly(count, size):
+    shares = [share(count, rank, size) for rank in range(size)]
+    assert [item for part in shares for item in part] == list(range(count))
+    assert max(map(len, shares)) - min(map(len, shares)) <= 1
+
+
+@pytest.mark.parametrize(("backend", "workers"), [("local", 2), ("local", 5), ("dask", 1), ("dask", 3)])
+def test_every_back_end_gives_the_same_bits(backend, workers, reference):
+    assert_same_bits(reference, oilrisk.run(SMALL_JOB, "run", backend=backend, workers=workers))
+
+
+@pytest.mark.parametrize("method", ["expectations", "quadrature"])
+def test_refinement_across_workers_gives_the_same_bits(method):
+    """The coarse grid is one chunk, so all but one worker start with nothing."""
+    grid = {"k": {"points": 2000}, "z": {"points": 9}}
+    job = {
+        "kind": "solve",
+        "model": "growth",
+        "grid": grid,
+        "solver": {"method": method, "chunk_nodes": 6000, "tolerance": 1e-6},
+    }
+    local = oilrisk.run(job, "local", workers=1)
+    assert len(set(local["convergence"].nodes.values)) > 1
+    assert_same_bits(local, oilrisk.run(job, "dask", backend="dask", workers=2))
+
+
+def test_a_script_needs_no_main_guard():
+    Path("script.py").write_text(
+        "import oilrisk\nprint('once')\noilrisk.run({'kind': 'solve', 'model': 'growth'}, 'run', backend='dask', workers=1)"
+    )
+    result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "once\n", "")

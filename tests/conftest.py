@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import settings
+
+import oilrisk
+from support import SMALL_JOB
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_directory(tmp_path, monkeypatch):
+    """Every test works in an empty directory, as a user outside the checkout would."""
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """SMALL_JOB, solved without interruption on one thread."""
+    return oilrisk.run(SMALL_JOB, tmp_path_factory.mktemp("reference") / "run", workers=1)

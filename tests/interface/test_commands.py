@@ -1,0 +1,43 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from oilrisk._examples import shipped_jobs
+from support import GROWTH, cli
+
+
+@pytest.mark.parametrize("name", shipped_jobs())
+def test_every_example_is_listed_written_and_valid(name):
+    assert name in cli("examples").output
+    assert cli("examples", name).exit_code == 0
+    result = cli("check", f"{name}.yaml")
+    assert result.exit_code == 0 and "Memory" in result.output and "Disk" in result.output
+
+
+def test_an_edited_example_runs_and_is_not_overwritten():
+    cli("examples", "growth", "--with-model")
+    model = Path("growth-model.yaml")
+    model.write_text(model.read_text().replace("0.1*v", "0.2*v"))
+    assert cli("examples", "growth", "--with-model").exit_code == 2
+    result = cli(
+        "run", "growth.yaml", "--out", "my run", "--set", "grid.k.points=9", "--set", "solver.tolerance=1e-6"
+    )
+    assert "126 nodes" in result.output and "-18.13" in result.output  # 100 (exp(-0.2) - 1)
+    status = json.loads(cli("status", "my run", "--json").output)
+    assert status["state"] == "done" and status["progress"]["maxdist"] < 1e-6
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_may_be_saved_as_windows_editors_save_them(encoding):
+    Path("models").mkdir()
+    Path("models/m.yaml").write_text("# Bjørnland's modèle\n" + GROWTH, encoding, newline="\r\n")
+    Path("models/job.yaml").write_text("kind: solve\nmodel: m.yaml  # café\n", encoding, newline="\r\n")
+    assert "350 nodes" in cli("check", "models/job.yaml").output
+
+
+def test_help_and_status_load_no_numerical_library():
+    program = "import sys, oilrisk._cli, oilrisk._status; print({'numpy', 'numba', 'zarr', 'dask'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import oilrisk
+from oilrisk import _jobs
+from oilrisk.solvers.solution import Solution
+from oilrisk.storage.results import Results
+from oilrisk.storage.run import Run
+from support import ROOT, SMALL_JOB, solve
+
+pytestmark = pytest.mark.xdist_group("two-country")
+
+# The shipped job, with the inventories at full resolution and less of the rest.
+REDUCED = [f"grid.{name}.points={n}" for name, n in {"k1": 4, "k2": 4, "a1": 3, "a2": 3}.items()]
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    job, run = (
+        _jobs.prepare(ROOT / "examples" / "two-country.yaml", REDUCED),
+        tmp_path_factory.mktemp("full") / "run",
+    )
+    return job, run, oilrisk.run(job.record["job"], run)
+
+
+def test_responses_are_the_independent_solvers(solved):
+    percent = solved[2]["responses/disruption"].percent
+    expected = {
+        "Oil price": [76.2, 10.7, 5.4],
+        "US inventories": [-12.0, -11.0, -6.1],
+        "Other inventories": [-14.0, -10.9, -5.9],
+    }
+    for variable, values in expected.items():
+        np.testing.assert_allclose(percent.sel(variable=variable, period=[0, 1, 4]), values, atol=0.3)
+    output = percent.sel(variable=["US gross output", "Other gross output"], period=[0, 1])
+    np.testing.assert_allclose(output, [[-0.49, -0.39], [-0.06, -0.04]], atol=0.01)
+
+
+def test_inventories_rest_above_the_steady_state_and_stay_on_the_grid(solved):
+    tree = solved[2]
+    rest, steady = tree["solution"].attrs["resting_point"], tree["steady_state"].value
+    above = [100 * (rest[name] / steady.sel(variable=name).item() - 1) for name in ("s1", "s2")]
+    np.testing.assert_allclose(above, [5.8, 5.7], atol=0.1)
+    assert tree["solution"].attrs["on_grid"] > 0.99
+    assert "reconstruction" in tree["solution"].attrs["note"]
+
+
+def test_the_path_has_every_step_on_the_coarse_grid(solved):
+    path = solved[2]["continuation"]
+    assert path.sigma.values.tolist() == [round(0.4 - 0.01 * step, 2) for step in range(24)]
+    assert path.n1.size // 24 < solved[2]["solution"].n1.size
+    assert max(path.attrs["maxdist"]) < path.attrs["tolerance"] and np.isfinite(path.o1).all()
+
+
+def test_the_world_oil_market_clears_by_walras_law(solved):
+    job, run, _ = solved
+    problem = job.plan.final.problem
+    solution = Solution(problem, Results(Run(run))["solution"])
+    states = problem.grid.states(0)[::97]
+    stocks = "+".join(f"s{j}(+1) - (1 - omega)*s{j} + pi{j}/2*s{j}^-2" for j in (1, 2))
+    excess = problem.system.expression(f"os1 + os2 - o1 - o2 - oh1 - oh2 - ({stocks})", ())
+    assert abs(solution.evaluate([excess], states, solution.policies(states))).max() < 1e-9
+
+
+def test_the_papers_inventory_bounds_draw_a_warning():
+    bounds = {"s1": {"bounds": ["0.8*s1", "1.35*s1"]}, "s2": {"bounds": ["0.9*s2", "1.15*s2"]}}
+    grid = {name: options | bounds.get(name, {}) for name, options in SMALL_JOB["grid"].items()}
+    with pytest.warns(RuntimeWarning, match="stays on the grid.*Widen the bounds of s2"):
+        solve("two-country", grid=grid, continuation=SMALL_JOB["continuation"])

@@ -1,0 +1,70 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import oilrisk
+from support import GROWTH, ROOT
+
+JOB = {"kind": "solve", "model": "growth"}
+
+
+def test_results_open_with_xarray_alone_and_say_how_they_were_made():
+    oilrisk.run(JOB | {"parameters": {"gamma": 3}}, "run")
+    program = """
+import json, sys, xarray
+tree = xarray.open_datatree('run/results.zarr')
+assert 'oilrisk' not in sys.modules
+weights = tree['integration'].v_weights.values.tolist()
+print(json.dumps([tree.attrs, dict(tree['solution'].sizes), list(tree['solution'].data_vars), weights]))
+"""
+    result = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", program], capture_output=True, check=True
+    )
+    attributes, sizes, names, weights = json.loads(result.stdout)
+    assert attributes["format_version"] == 1 and attributes["model_text"] == GROWTH
+    assert (
+        attributes["job"]["parameters"] == {"gamma": 3} and attributes["job"]["solver"]["tolerance"] == 1e-8
+    )
+    assert "numba" in attributes["versions"] and attributes["input_hashes"]["growth.yaml"].startswith(
+        "sha256:"
+    )
+    assert sizes == {"k": 25, "z": 7, "v": 2} and set(names) == {"i", "y", "c"}
+    assert weights == [[0.99, 0.01], [0.5, 0.5]]
+
+
+def test_lost_and_damaged_chunks_do_not_pass_silently():
+    oilrisk.run(JOB, "run")
+    Path("run/results.zarr/solution/y/c/0/0/0").unlink()
+    damaged = Path("run/results.zarr/solution/i/c/0/0/0")
+    damaged.write_bytes(b"\1" + damaged.read_bytes()[1:])
+    with pytest.warns(RuntimeWarning, match="lost parts of solution/y"):
+        solution = oilrisk.open("run")["solution"]
+    assert np.isnan(solution.y).all()
+    with pytest.raises(ValueError, match="checksum"):
+        solution.i.load()
+
+
+def test_a_run_from_a_later_release_is_refused():
+    oilrisk.run(JOB, "run")
+    record = Path("run/run.json")
+    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(oilrisk.RunError, match="Upgrade"):
+        oilrisk.open("run")
+
+
+@pytest.mark.parametrize(
+    "archive", sorted((ROOT / "tests" / "storage" / "formats").glob("*.tar.gz")), ids=lambda p: p.name
+)
+def test_runs_stored_in_each_released_format_open_whole_and_resume(archive):
+    """Each archive has a finished run of the growth model, and one that stopped halfway."""
+    shutil.unpack_archive(archive, filter="data")
+    finished, resumed = oilrisk.open("finished").load(), oilrisk.resume("unfinished")
+    assert {"solution", "continuation", "convergence", "integration", "responses"} <= set(finished.children)
+    np.testing.assert_allclose(resumed["solution"].i, finished["solution"].i, rtol=1e-5)
+    restarted = oilrisk.run(finished.attrs["job"] | {"continuation": None, "start_from": "finished"}, "again")
+    np.testing.assert_allclose(restarted["solution"].i, finished["solution"].i, rtol=1e-5)

@@ -1,0 +1,81 @@
+"""Models, jobs and helpers that several test modules share."""
+
+import itertools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from typer.testing import CliRunner
+
+import oilrisk
+from oilrisk._cli import app
+from oilrisk.models.calibration import Calibration
+from oilrisk.models.document import parse_document
+from oilrisk.models.model import Model, shipped_models
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "oilrisk"]
+GROWTH = shipped_models()["growth"].read_text()
+
+# The two-country model in 18 chunks, with a short path: every mechanism, in a second or two.
+SMALL_JOB = {
+    "kind": "solve",
+    "model": "two-country",
+    "grid": {name: {"points": 3} for name in ("k1", "k2", "a1", "a2", "ao")}
+    | {"s1": {"points": 4}, "s2": {"points": 4}},
+    "solver": {"chunk_nodes": 1000},
+    "continuation": {"parameter": "sigma", "start": 0.25, "stop": 0.17, "step": 0.02},
+}
+
+_numbers = itertools.count()
+
+
+def calibrate(text, **overrides):
+    return Calibration(Model(parse_document(text, "model.yaml")), overrides)
+
+
+def solve(model, **job):
+    """Solve a shipped model, or one given as text, in the current directory."""
+    if "\n" in model:
+        Path("model.yaml").write_text(model)
+        model = "model.yaml"
+    return oilrisk.run({"kind": "solve", "model": model, **job}, out=f"run{next(_numbers)}")
+
+
+def write_job(job, name="job.yaml"):
+    Path(name).write_text(json.dumps(job))
+    return name
+
+
+def cli(*arguments):
+    """Run the command line in this process. A traceback fails the test."""
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def launch(*arguments, **options):
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.01)
+    return value
+
+
+def checkpoints(run):
+    return sorted(path for path in Path(run, "checkpoints").glob("[0-9]*"))
+
+
+def assert_same_bits(first, second):
+    """Two runs have the same solution, path and sequence of sweeps."""
+    for group in "solution", "continuation":
+        if group in first.children:
+            for name, values in first[group].data_vars.items():
+                assert np.array_equal(values, second[group][name]), f"{group}/{name} differs"
+    assert np.array_equal(first["convergence"].maxdist, second["convergence"].maxdist)
