@@ -9,7 +9,8 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from pydantic import TypeAdapter
 
-from oilrisk.cluster.pool import Backend, ClusterError, Pool, Site, WorkerLost
+from oilrisk.cluster.errors import ClusterError, WorkerLost
+from oilrisk.cluster.pool import Backend, Pool, Site
 from oilrisk.cluster.progress import Display
 from oilrisk.cluster.signals import StopRequests
 from oilrisk.storage.checkpoints import Checkpoint, Checkpoints, DamagedCheckpoint
@@ -122,6 +123,10 @@ class Coordinator(Generic[S]):
         self._run.report(RUNNING, progress=step.progress, checkpointed=time.time())
 
     def _restore(self, pool: Pool) -> S:
+        if not all(pool.each(_can_see, self._run)):
+            raise ClusterError(
+                f"some workers cannot see {self._run.path}. Put the run on a shared file system."
+            )
         start = self._computation.start()
         for checkpoint in self._checkpoints.newest_first():
             try:
@@ -137,6 +142,10 @@ class Coordinator(Generic[S]):
                 return TypeAdapter(type(start)).validate_python(state)
         pool.each(_read_chunks, None, [])
         return start
+
+
+def _can_see(site: Site, run: Run) -> bool:
+    return run.exists()
 
 
 def _write_chunks(site: Site, checkpoint: Checkpoint) -> list[str]:

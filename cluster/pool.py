@@ -21,14 +21,6 @@ T = TypeVar("T")
 Chunk = dict[str, np.ndarray]
 
 
-class ClusterError(RuntimeError):
-    """Workers, or a scheduler, cannot be had. The message has their words and what to change."""
-
-
-class WorkerLost(Exception):
-    """A worker died or cannot be reached, and its chunks are gone."""
-
-
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

@@ -15,23 +15,17 @@ SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
 class Interrupted(KeyboardInterrupt):
     """The run was asked to stop, and can be resumed."""
 
-    def __init__(self, signal_name: str) -> None:
-        super().__init__(f"stopped by {signal_name}")
-        self.signal_name = signal_name
-
 
 class StopRequests:
     """While in use, a first signal is only noted, so that the step can end and be saved.
 
-    A second Ctrl-C, or the end of the `grace` period in seconds, interrupts wherever the work is.
+    A second Ctrl-C interrupts wherever the work is.
     """
 
-    def __init__(self, grace: float | None = None) -> None:
-        self._grace = grace
+    def __init__(self) -> None:
         self._received: str | None = None
         self._at_once = False
         self._previous: dict[int, Any] = {}
-        self._timer: threading.Timer | None = None
 
     @property
     def requested(self) -> bool:
@@ -39,7 +33,7 @@ class StopRequests:
 
     def check(self) -> None:
         if self._received:
-            raise Interrupted(self._received)
+            raise Interrupted(f"stopped by {self._received}")
 
     @contextlib.contextmanager
     def at_once(self) -> Iterator[None]:
@@ -61,8 +55,6 @@ class StopRequests:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self._timer:
-            self._timer.cancel()
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
@@ -75,9 +67,3 @@ class StopRequests:
         self._received = self._received or signal.Signals(number).name
         if self._at_once or (not first and number == signal.SIGINT):
             self.check()
-        if first and self._grace is not None:
-            self._timer = threading.Timer(
-                self._grace, signal.pthread_kill, (threading.get_ident(), signal.SIGINT)
-            )
-            self._timer.daemon = True
-            self._timer.start()

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from oilrisk._api import open, resume, run
     from oilrisk.cluster.coordinator import NotConverged
-    from oilrisk.cluster.pool import ClusterError
+    from oilrisk.cluster.errors import ClusterError
     from oilrisk.cluster.signals import Interrupted
     from oilrisk.models.document import InputError
     from oilrisk.storage.files import RunError, StorageError
@@ -32,7 +32,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
-    "ClusterError": "cluster.pool",
+    "ClusterError": "cluster.errors",
     "InputError": "models.document",
     "Interrupted": "cluster.signals",
     "NotConverged": "cluster.coordinator",

@@ -7,7 +7,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from oilrisk import _jobs, _runner
-from oilrisk._backends import Placement
+from oilrisk._backends import Direct
 from oilrisk.cluster.progress import choose_display
 from oilrisk.storage.files import RunError
 from oilrisk.storage.results import Results
@@ -25,17 +25,19 @@ def run(
     *,
     backend: str = "local",
     workers: int | None = None,
+    address: str | None = None,
     progress: bool = False,
 ) -> xarray.DataTree:
     """Run a job, given as the path of a job file or as a dict, in the new directory `out`.
 
-    `backend` is "local" (threads) or "dask", with `workers` of them; the default is one per core.
+    `backend` is "local" (threads), "dask" or "ray", with `workers` of them; the default is one per
+    core. With an `address`, the work goes to the Dask scheduler or Ray cluster that runs there.
     With `progress`, print what the command line prints.
 
     Raises InputError for a bad job, RunError if `out` is taken, NotConverged if the solver gives up,
     and Interrupted after a signal. The last two leave a run that `resume` continues.
     """
-    placement, checked, directory = Placement(backend, workers), _jobs.prepare(job), Run(out)
+    placement, checked, directory = Direct(backend, workers, address), _jobs.prepare(job), Run(out)
     lines = _runner.check(checked, placement)
     _runner.create(checked, directory)
     choose_display(progress).note("\n".join(lines))
@@ -43,10 +45,15 @@ def run(
 
 
 def resume(
-    run: PathLike, *, backend: str = "local", workers: int | None = None, progress: bool = False
+    run: PathLike,
+    *,
+    backend: str = "local",
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = False,
 ) -> xarray.DataTree:
     """Continue a run from its last good checkpoint, on any back end. A finished run is only opened."""
-    return _finish(Run(run), Placement(backend, workers), progress)
+    return _finish(Run(run), Direct(backend, workers, address), progress)
 
 
 def open(run: PathLike) -> xarray.DataTree:
@@ -76,7 +83,7 @@ def open(run: PathLike) -> xarray.DataTree:
 
 
 def _finish(
-    directory: Run, placement: Placement, progress: bool, job: _jobs.Job | None = None
+    directory: Run, placement: Direct, progress: bool, job: _jobs.Job | None = None
 ) -> xarray.DataTree:
     display = choose_display(progress)
     summary = _runner.carry_out(directory, placement, display, job)

@@ -32,9 +32,16 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable."),
 ]
-BackendName = Annotated[str, typer.Option("--backend", metavar="local|dask", help="Who does the work.")]
+BackendName = Annotated[str, typer.Option("--backend", metavar="local|dask|ray", help="Who does the work.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")
+]
+Address = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A running Dask scheduler or Ray cluster to use instead."),
+]
+Site = Annotated[
+    Path | None, typer.Option("--profile", metavar="SITE.yaml", help="The cluster's site profile.")
 ]
 
 
@@ -64,13 +71,14 @@ def run(
     settings: Settings = None,
     backend: BackendName = "local",
     workers: Workers = None,
+    address: Address = None,
 ) -> None:
     """Run a job in a new directory."""
     with _reporting(out):
         from oilrisk import _jobs, _runner
-        from oilrisk._backends import Placement
+        from oilrisk._backends import Direct
 
-        placement, checked = Placement(backend, workers), _jobs.prepare(job, settings or [])
+        placement, checked = Direct(backend, workers, address), _jobs.prepare(job, settings or [])
         lines = _runner.check(checked, placement)
         _runner.create(checked, Run(out))
         print(*lines, "", sep="\n", flush=True)
@@ -78,12 +86,55 @@ def run(
 
 
 @app.command()
-def resume(run: RunArgument, backend: BackendName = "local", workers: Workers = None) -> None:
+def resume(
+    run: RunArgument, backend: BackendName = "local", workers: Workers = None, address: Address = None
+) -> None:
     """Continue a run from its last good checkpoint."""
     with _reporting(run):
-        from oilrisk._backends import Placement
+        from oilrisk._backends import Direct
 
-        _carry_out(run, Placement(backend, workers))
+        _carry_out(run, Direct(backend, workers, address))
+
+
+@app.command()
+def submit(
+    job: Annotated[
+        Path, typer.Argument(metavar="JOB.yaml|RUN", help="A job file, or a run to submit again.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="A new directory that all nodes can see.")
+    ] = None,
+    site: Site = None,
+    settings: Settings = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the batch script, and do nothing.")
+    ] = False,
+) -> None:
+    """Submit a job, or a stored run, to SLURM."""
+    with _reporting():
+        from oilrisk import _submit
+
+        print(*_submit.submit(job, out, site, settings or [], dry_run=dry_run), sep="\n")
+
+
+@app.command(hidden=True)
+def coordinate(run: RunArgument) -> None:
+    """Carry out a submitted run. Its SLURM job calls this."""
+    with _reporting(run):
+        from oilrisk._backends import Scheduled
+        from oilrisk.cluster.profile import Profile
+        from oilrisk.cluster.submission import Submission
+
+        _carry_out(run, Scheduled(Profile(**Submission(Run(run)).record["profile"])))
+
+
+@app.command()
+def cancel(run: RunArgument) -> None:
+    """Stop a run after a checkpoint, with all its SLURM jobs."""
+    with _reporting():
+        from oilrisk import _status
+
+        print(_status.cancel(Run(run)))
 
 
 @app.command()
@@ -99,13 +150,14 @@ def status(
 
 
 @app.command()
-def check(job: JobArgument, settings: Settings = None) -> None:
+def check(job: JobArgument, settings: Settings = None, site: Site = None) -> None:
     """Validate a job, and print its nodes, memory and disk."""
     with _reporting():
-        from oilrisk import _jobs, _runner
-        from oilrisk._backends import Placement
+        from oilrisk import _jobs, _runner, _submit
+        from oilrisk._backends import Direct, Scheduled
 
-        print(*_runner.check(_jobs.prepare(job, settings or []), Placement()), sep="\n")
+        placement = Scheduled(_submit.read_profile(site)) if site else Direct()
+        print(*_runner.check(_jobs.prepare(job, settings or []), placement), sep="\n")
 
 
 @app.command()
@@ -146,7 +198,7 @@ def _reporting(run: Path | None = None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt as stop:
-        started = run and (run / "run.json").exists()
+        started = run and Run(run).exists()
         advice = f" Continue with: oilrisk resume {shlex.quote(str(run))}" if started else ""
         _exit(INTERRUPTED, f"Interrupted{f' ({stop})' if str(stop) else ''}.{advice}")
     except (oilrisk.InputError, oilrisk.RunError) as error:

@@ -10,7 +10,7 @@ import psutil
 
 from oilrisk._jobs import Needs
 
-PROCESS_BYTES = 300e6  # Python with its libraries loaded.
+PROCESS_BYTES = 250e6  # Python with its libraries loaded.
 
 
 def in_words(size: float) -> str:
@@ -30,10 +30,10 @@ def machine_memory() -> float:
     return min(limits)
 
 
-def require_memory(needs: Needs, available: float, owner: str) -> None:
-    if needs.memory + PROCESS_BYTES > available:
-        cause = f"{needs.what} needs about {in_words(needs.memory + PROCESS_BYTES)} of memory"
-        cure = "Make the job smaller, or run it on more machines."
+def require_memory(needs: Needs, processes: int, available: float, owner: str) -> None:
+    if (memory := needs.memory + processes * PROCESS_BYTES) > available:
+        cause = f"{needs.what} needs about {in_words(memory)} of memory"
+        cure = "Make the job smaller, or give it more machines."
         raise needs.document.error(needs.key, f"{cause}, but {owner} {in_words(available)}. {cure}")
 
 

@@ -23,8 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "zarr", "xarray")
 def check(job: Job, placement: Placement) -> list[str]:
     """Finish checking a job; return what it will do and what it needs."""
     needs = job.needs()
-    if memory := placement.memory():
-        _resources.require_memory(needs, *memory)
+    placement.require_room(needs)
     return [
         *job.describe(),
         f"Memory        about {_resources.in_words(needs.memory + _resources.PROCESS_BYTES)}",
@@ -46,7 +45,7 @@ def carry_out(run: Run, placement: Placement, display: Display, job: Job | None 
     record, results = run.record(), Results(run)
     job = job or _jobs.restore(record)
     if run.status()["state"] != DONE:
-        with run.locked(placement.lock_patience), StopRequests(placement.grace) as stop, display:
+        with run.locked(placement.lock_patience), StopRequests() as stop, display:
             if run.status()["state"] != DONE:
                 _coordinate(run, record, job, placement, display, stop)
     return job.summary(results)
@@ -56,13 +55,12 @@ def _coordinate(
     run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests
 ) -> None:
     results, interval = Results(run), record["job"]["checkpoint"]["interval"]
-    if memory := placement.memory():
-        _resources.require_memory(job.needs(), *memory)
     run.report(RUNNING, message=None)
     try:
+        placement.require_room(needs := job.needs())
         results.begin(record)
         coordinator = Coordinator(job.computation(results), run, display, checkpoint_seconds=interval)
-        with contextlib.closing(placement.backend(run, display)) as backend:
+        with contextlib.closing(placement.backend(run, needs, display.note)) as backend:
             coordinator.run(backend, stop)
         results.consolidate()
     except NotConverged as error:

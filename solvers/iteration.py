@@ -98,6 +98,8 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
         return (
             retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
         )
+    # Only a plain sweep may change a sign. Otherwise a price that diverges could land on the negative
+    # fixed point of its equation.
     if accelerated and logged != now.logged:
         return retreat
 

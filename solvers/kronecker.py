@@ -115,7 +115,7 @@ def multiply_columns(
     """Multiply this site's columns, send each site its `heights` rows, and return their extremes."""
     pieces, own = site.receive(), columns.of_site(site.rank, site.size)
     if not pieces:
-        return np.array([[np.inf], [-np.inf]]).repeat(columns.functions, axis=1)
+        return no_extremes(columns.functions)
     results = {
         rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows
     }
@@ -147,6 +147,10 @@ def multiply_blocks(
         return np.array([low.min(axis=0), high.max(axis=0)])
 
     return merge_extremes(site.map(one_block, range(0, pieces[0].shape[1], columns.block)))
+
+
+def no_extremes(functions: int) -> np.ndarray:
+    return np.array([[np.inf], [-np.inf]]).repeat(functions, axis=1)
 
 
 def merge_extremes(extremes: Sequence[np.ndarray]) -> np.ndarray:

@@ -12,8 +12,8 @@ from oilrisk.models.calibration import Calibration
 from oilrisk.models.derivatives import jacobian, jacobian_at
 from oilrisk.models.graph import variable
 from oilrisk.models.system import System, integral
-from oilrisk.solvers.gensys import gensys
 from oilrisk.solvers.exogenous import Exogenous
+from oilrisk.solvers.gensys import gensys
 
 
 @dataclass(frozen=True)

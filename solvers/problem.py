@@ -12,7 +12,7 @@ import numpy as np
 
 from oilrisk.models.calibration import Calibration
 from oilrisk.models.document import Document
-from oilrisk.models.graph import variable
+from oilrisk.models.graph import Node, variable
 from oilrisk.models.model import Model
 from oilrisk.models.system import System, steady_value
 from oilrisk.solvers import splines
@@ -113,6 +113,12 @@ class Problem:
     def _axes(self) -> np.ndarray:
         return describe_axes(list(self.grid.endogenous.values()), self.order)
 
+    @cached_property
+    def _constants(self) -> dict[Node, float]:
+        values = self.calibration.values
+        steady = {steady_value(name): values[variable(name)] for name in self.model.processes}
+        return values | steady | dict(zip(map(scale_of, self.system.policies), self.scales, strict=True))
+
     def fit(self, slabs: np.ndarray) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
         functions = slabs.shape[1] // self.grid.slab_nodes
@@ -124,12 +130,7 @@ class Problem:
         self, coefficients: np.ndarray | None = None, logged: Sequence[bool] = (), slabs: slice = slice(None)
     ) -> Context:
         """The context for a table whose rows are the given `slabs` of the grid."""
-        constants = dict(self.calibration.values)
-        constants |= {steady_value(name): constants[variable(name)] for name in self.model.processes}
-        constants |= {
-            scale_of(name): scale for name, scale in zip(self.system.policies, self.scales, strict=True)
-        }
-        constants |= {is_logged(index): float(flag) for index, flag in enumerate(logged)}
+        constants = self._constants | {is_logged(index): float(flag) for index, flag in enumerate(logged)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
         table = Table(
             coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes

@@ -55,15 +55,12 @@ class Routines:
         """Any expressions of today. Next period's exogenous values may follow the policies as inputs."""
         if tuple(nodes) not in self._reports:
             recipe = Recipe(self._states, self._policies, nodes)
-            if self.needs_table(nodes):
+            if not set(self._integrals).isdisjoint(graph.walk(nodes)):
                 recipe = self._with_integrals(nodes, slopes=False)[0]
             elif any(node.dates & TOMORROW for node in nodes):
                 recipe = replace(recipe, policy=[*self._policies, *self._future])
             self._reports[tuple(nodes)] = Routine(recipe)
         return self._reports[tuple(nodes)]
-
-    def needs_table(self, nodes: Sequence[Node]) -> bool:
-        return not set(self._integrals).isdisjoint(graph.walk(nodes))
 
     @cached_property
     def interpolation(self) -> Routine:

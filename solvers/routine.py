@@ -63,6 +63,10 @@ class Routine:
             }
         )
 
+    @property
+    def integrates(self) -> bool:
+        return self._mode == newton.INTEGRATE
+
     def evaluate(
         self, context: Context, points: Points, policies: np.ndarray, out: np.ndarray | None = None
     ) -> np.ndarray:

@@ -73,11 +73,10 @@ class Solution:
 
     def evaluate(self, nodes: Sequence[Node], states: np.ndarray, policies: np.ndarray) -> np.ndarray:
         """The system's expressions `nodes`, as (points, nodes)."""
-        routines = self.problem.routines
-        routine, reads = routines.report(nodes), routines.needs_table(nodes)
+        routine = self.problem.routines.report(nodes)
 
         def one_batch(states: np.ndarray, policies: np.ndarray) -> np.ndarray:
-            return routine.evaluate(self._outlook, self._points(states, ahead=reads), policies)
+            return routine.evaluate(self._outlook, self._points(states, ahead=routine.integrates), policies)
 
         return self._in_batches(one_batch, states, policies)
 
@@ -102,11 +101,11 @@ class Solution:
         return policies
 
     def _points(self, states: np.ndarray, *, ahead: bool = False) -> Points:
-        """With `ahead`, points for a routine that takes expectations."""
+        """With `ahead`, points for a routine that integrates over next period."""
         problem, split = self.problem, len(self.problem.grid.endogenous)
         endogenous, exogenous = states[:, :split].copy(), states[:, split:].copy()
         slabs, weights = problem.exogenous.stencil(exogenous)
-        if ahead and not problem.uses_expectations:
+        if ahead:
             rows = problem.exogenous.transition_rows
             weights = sum(
                 weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True)

@@ -36,11 +36,12 @@ class ChunkReport:
 def look_ahead(pool: Pool, spec: Spec, move: str, weights: Sequence[float] = ()) -> np.ndarray:
     """Move the policies, then give every site what it needs to know of next period.
 
-    Returns the least and the greatest value of each expectation; there are none under quadrature.
+    Returns the least and the greatest value of each expectation or, under quadrature, of each policy.
     """
-    if any(pool.each(_deal, spec, move, weights)):
-        return kronecker.merge_extremes(pool.each(_integrate, spec))
-    return np.zeros((2, 0))
+    extremes = pool.each(_deal, spec, move, weights)
+    return kronecker.merge_extremes(
+        pool.each(_integrate, spec) if spec.problem.uses_expectations else extremes
+    )
 
 
 def can_be_logged(extremes: np.ndarray) -> list[bool]:
@@ -67,7 +68,7 @@ def fit_expectations(problem: Problem, rows: np.ndarray, logged: Sequence[bool])
     problem.fit(rows)
 
 
-def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> bool:
+def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> np.ndarray:
     problem = spec.problem
     shape = len(site.chunks) * problem.grid.chunk_slabs, problem.grid.slab_nodes * problem.columns.functions
     if problem.uses_expectations and ("table" not in site.scratch or site.scratch["table"].shape != shape):
@@ -83,13 +84,15 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> bool:
             integrands(problem, index, chunk["policies"], _rows(site, problem, index))
 
     site.map(prepare, site.chunks)
+    extremes = kronecker.no_extremes(len(spec.scales))
     if problem.uses_expectations:
         kronecker.deal_columns(site, problem.columns, site.scratch["table"])
     elif site.chunks:
         own = np.concatenate([site.chunks[index]["policies"] for index in sorted(site.chunks)])
         for rank in np.flatnonzero(problem.grid.slabs_by_site(site.size)):
             site.send(int(rank), own)
-    return problem.uses_expectations
+        extremes = np.array([own.min(axis=0), own.max(axis=0)])
+    return extremes
 
 
 def _integrate(site: Site, spec: Spec) -> np.ndarray:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from oilrisk.storage.files import read_json, sync, write_json, writing
+from oilrisk.storage.files import StorageError, read_json, sync, write_json, writing
 
 KEPT = 2
 
@@ -48,6 +48,8 @@ class Checkpoint:
                 return dict(arrays)
         except FileNotFoundError:
             raise DamagedCheckpoint(f"{file.name} is missing") from None
+        except OSError as error:  # Perhaps passing, so no reason to give the checkpoint up.
+            raise StorageError(f"cannot read {file}: {error.strerror}. Resume when it can be read.") from None
 
     def manifest(self) -> tuple[Any, list[str]]:
         """Return the state and the checksums of the chunks."""

@@ -16,13 +16,8 @@ from oilrisk.storage.files import RunError, StorageError, read_json, write_json,
 
 FORMAT_VERSION = 1
 
-RUNNING, DONE, INTERRUPTED, NOT_CONVERGED, FAILED = (
-    "running",
-    "done",
-    "interrupted",
-    "not converged",
-    "failed",
-)
+SUBMITTED, RUNNING, DONE = "submitted", "running", "done"
+INTERRUPTED, CANCELLED, NOT_CONVERGED, FAILED = "interrupted", "cancelled", "not converged", "failed"
 
 
 class Run:
@@ -33,9 +28,13 @@ class Run:
         self.results = self.path / "results.zarr"
         self.checkpoints = self.path / "checkpoints"
         self.scratch = self.path / "scratch"
+        self.keys = self.scratch / "keys"
         self._record = self.path / "run.json"
         self._status = self.path / "status.json"
         self._lock = self.path / "lock"
+
+    def exists(self) -> bool:
+        return os.access(self._record, os.F_OK)
 
     def create(self, record: dict[str, Any]) -> None:
         """Start a run that holds `record`: all that is needed to carry it out. Nothing is overwritten."""
@@ -50,7 +49,7 @@ class Run:
             write_json(self._record, {"format_version": FORMAT_VERSION, **record})
 
     def _require_unused(self) -> None:
-        if self._record.exists():
+        if self.exists():
             cure = "Continue it with `oilrisk resume`, or choose another directory."
             raise RunError(f"{self.path}: already holds a run. {cure}")
         leftovers = ("lock", ".run.json.")  # Of a process that was killed while creating the run.
@@ -63,11 +62,7 @@ class Run:
     def record(self) -> dict[str, Any]:
         record = read_json(self._record)
         if not isinstance(record.get("format_version"), int):
-            cause = (
-                "its run.json is damaged or unreadable"
-                if os.access(self._record, os.F_OK)
-                else "no run is here"
-            )
+            cause = "its run.json is damaged or unreadable" if self.exists() else "no run is here"
             raise RunError(f"{self.path}: {cause}.")
         if record["format_version"] > FORMAT_VERSION:
             cause = f"has format version {record['format_version']}, and this release reads up to {FORMAT_VERSION}"
@@ -88,6 +83,27 @@ class Run:
                     raise RunError(f"{self.path}: is in use by another process{holder}.")
                 time.sleep(0.05)
             yield
+
+    def holder(self) -> int | None:
+        """The process that is working on the run, if it is on this host."""
+        import psutil
+
+        status = self.status()
+        if status["state"] == RUNNING and status.get("host") == socket.gethostname():
+            with contextlib.suppress(psutil.Error):
+                if str(self._lock.resolve()) in [
+                    file.path for file in psutil.Process(status["pid"]).open_files()
+                ]:
+                    return int(status["pid"])
+        return None
+
+    def wait_until_free(self, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while self.is_locked():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.1)
+        return True
 
     def is_locked(self) -> bool:
         try:

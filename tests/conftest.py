@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 import oilrisk
+from hosts import Host
 from support import SMALL_JOB
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -18,3 +19,9 @@ def _own_directory(tmp_path, monkeypatch):
 def reference(tmp_path_factory):
     """SMALL_JOB, solved without interruption on one thread."""
     return oilrisk.run(SMALL_JOB, tmp_path_factory.mktemp("reference") / "run", workers=1)
+
+
+@pytest.fixture
+def host():
+    with Host() as host:
+        yield host

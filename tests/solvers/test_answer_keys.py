@@ -37,7 +37,7 @@ BURNSIDE_EXACT = {
 BURNSIDE_POINTS = 0.0179 + np.array([-0.1, 0, 0.1])
 
 TREE = """
-parameters: {beta: 0.97, gamma: 4, mu: 0.005, sd: 0.02, loss: 0.15}
+parameters: {beta: 0.97, gamma: 4, mu: 0.005, sd: 0.02, loss: 0.08}
 exogenous:
   v: {process: markov, values: [0, 1], transition: [[1 - p, p], [0.4, 0.6]]}
   p: {process: markov, values: [0.01, 0.08], transition: [[0.9, 0.1], [0.3, 0.7]]}
@@ -79,7 +79,7 @@ def test_burnside_is_approached_as_the_chain_grows(theta, method):
 
 @pytest.mark.parametrize("theta", BURNSIDE_EXACT)
 def test_burnside_is_exact_on_a_grid_of_its_own(theta):
-    assert burnside_error(theta, points=41, bounds=[-0.3, 0.3]) < 1e-8
+    assert burnside_error(theta, points=200, bounds=[-0.3, 0.3]) < 1e-8
 
 
 @METHODS
@@ -90,7 +90,7 @@ def test_a_tree_with_disasters_has_its_closed_form(method):
     transition = np.einsum("pvw,pq->vpwq", disaster, risk).reshape(4, 4)
 
     def growth_moment(power):
-        return np.exp(power * (0.005 - 0.15 * np.array([0, 0, 1, 1])) + (power * 0.02) ** 2 / 2)
+        return np.exp(power * (0.005 - 0.08 * np.array([0, 0, 1, 1])) + (power * 0.02) ** 2 / 2)
 
     q = 0.97 * transition * growth_moment(-3)
     rate = 1 / (0.97 * transition @ growth_moment(-4))

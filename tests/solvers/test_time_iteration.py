@@ -166,8 +166,9 @@ def test_a_node_without_a_solution_is_never_convergence():
         solve(STEEP.replace("log(x - 3*a*v) = 0", "x^2 = 1 - 2*v"))
 
 
-def test_an_infinite_price_is_not_reported_as_a_solution():
+@pytest.mark.parametrize("method", ["expectations", "quadrature"])
+def test_an_infinite_price_is_not_reported_as_a_solution(method):
     """The equation has a negative fixed point, to which acceleration alone would jump."""
     model = STEEP.replace("log(x - 3*a*v) = 0", "x = E[(0.9 + 0.3*v(+1))*(1 + x(+1))]")
     with pytest.raises(oilrisk.NotConverged):
-        solve(model)
+        solve(model, solver={"method": method})

@@ -1,0 +1,174 @@
+"""Dask clusters: one on this machine, one that exists already, or one inside a SLURM allocation."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from oilrisk.cluster.allocation import WorkerStep
+from oilrisk.cluster.dask_pool import DaskPool, live_workers
+from oilrisk.cluster.errors import ClusterError
+from oilrisk.cluster.network import LOOPBACK, address_of, write_secret
+from oilrisk.cluster.profile import Profile
+from oilrisk.cluster.remote import Demand, RemoteBackend
+
+# Long kernels and large arrays outside Dask's accounts are normal here, and nothing needs a web page.
+SETTINGS: dict[str, Any] = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.comm.compression": False,
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.worker-ttl": "120s",
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+
+
+class DaskBackend(RemoteBackend):
+    _client: Client
+
+    def open_cluster(self) -> Any:
+        """Start a scheduler, and return what a Client connects to."""
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self.resources.enter_context(dask.config.set(SETTINGS))
+        self.resources.enter_context(_quiet())
+        self._client = self.resources.enter_context(self.open_client())
+
+    def open_client(self) -> Client:
+        return Client(self.open_cluster(), set_as_default=False)
+
+    def workers(self) -> list[str]:
+        return live_workers(self._client)
+
+    def form_pool(self, workers: list[str]) -> DaskPool:
+        return DaskPool(self._client, workers)
+
+
+class LocalDask(DaskBackend):
+    """A LocalCluster of single-threaded processes, on loopback. One that dies is started again."""
+
+    def open_cluster(self) -> LocalCluster:
+        self.resources.enter_context(_main_module_hidden())
+        cluster = _local_cluster(self.demand.wanted, LOOPBACK, threads_per_worker=1, memory_limit=0)
+        return self.resources.enter_context(cluster)
+
+    def form_pool(self, workers: list[str]) -> DaskPool:
+        pool = super().form_pool(workers)
+        pool.each(_leave_process_group)
+        return pool
+
+
+class AttachedDask(DaskBackend):
+    """Every worker of a scheduler at an address, or named in a scheduler file. It is left running."""
+
+    def __init__(self, address: str, demand: Demand, note: Callable[[str], None]) -> None:
+        super().__init__(demand, note)
+        self._address = address
+
+    def open_client(self) -> Client:
+        where = {"scheduler_file" if os.access(self._address, os.F_OK) else "address": self._address}
+        try:
+            return Client(**where, set_as_default=False, timeout=15)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise ClusterError(f"cannot reach a Dask scheduler at {self._address}: {error}") from None
+
+
+class AllocationDask(DaskBackend):
+    """A scheduler in this process, and workers on the nodes of the SLURM job that it runs in."""
+
+    def __init__(self, profile: Profile, keys: Path, demand: Demand, note: Callable[[str], None]) -> None:
+        super().__init__(demand, note)
+        self._profile, self._keys = profile, keys
+
+    def open_cluster(self) -> LocalCluster:
+        security, host = (
+            self.resources.enter_context(new_keys(self._keys)),
+            address_of(self._profile.interface),
+        )
+        cluster = self.resources.enter_context(_local_cluster(0, host, security=security, protocol="tls://"))
+        self._step = WorkerStep(self._profile, cluster.scheduler_address, self._keys)
+        self.resources.callback(self._step.close)
+        return cluster
+
+    def tend(self) -> str:
+        return self._step.tend()
+
+
+def _local_cluster(workers: int, host: str, **options: Any) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        host=host,
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs=NO_DASHBOARD,
+        worker_dashboard_address=None,
+        silence_logs=logging.CRITICAL,
+        **options,
+    )
+
+
+def _leave_process_group(site: object) -> None:
+    """Ctrl-C must not reach the workers before they have checkpointed. They still end with their parent."""
+    os.setpgid(0, 0)
+
+
+@contextlib.contextmanager
+def new_keys(folder: Path) -> Iterator[Security]:
+    """A TLS certificate for this cluster alone. Whoever cannot read its key cannot connect."""
+    fresh = Security.temporary()
+    try:
+        write_secret(folder / "certificate.pem", fresh.tls_ca_file)
+        write_secret(folder / "key.pem", fresh.tls_worker_key)
+        yield read_keys(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def read_keys(folder: Path) -> Security:
+    files = {"cert": str(folder / "certificate.pem"), "key": str(folder / "key.pem")}
+    roles = {
+        f"tls_{role}_{kind}": files[kind] for role in ("client", "scheduler", "worker") for kind in files
+    }
+    return Security(require_encryption=True, tls_ca_file=files["cert"], **roles)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """We report lost workers ourselves, without Dask's tracebacks."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado.application", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """Keep new worker processes from running the user's script again, so that it needs no main guard."""
+    main = vars(sys.modules["__main__"])
+    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.pop("__file__", None)
+    main["__spec__"] = None
+    try:
+        yield
+    finally:
+        main.update(saved)

@@ -1,0 +1,137 @@
+"""Sites on Dask workers.
+
+Rounds bypass the task graph: a site's chunks cannot be recomputed, so they must not be moved, spilled
+or stolen. Arrays go directly between workers, over Dask's own connections.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import concurrent.futures
+import pickle
+import uuid
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from distributed import Client, Worker
+from distributed.protocol import to_serialize
+
+from oilrisk.cluster.errors import ClusterError, WorkerLost
+from oilrisk.cluster.pool import Site
+
+R = TypeVar("R")
+
+POLL_SECONDS = 1.0
+
+
+class _Resident:
+    """A site on a worker, with the mail that has arrived for each round."""
+
+    def __init__(self, name: str, peers: list[str], worker: Worker) -> None:
+        self.name, self.peers = name, peers
+        self.site = Site(peers.index(worker.address), len(peers), worker.state.nthreads)
+        self.mail: dict[int, dict[int, np.ndarray]] = defaultdict(dict)
+        self.thread = concurrent.futures.ThreadPoolExecutor(1, "oilrisk-round")
+
+    def close(self) -> None:
+        self.thread.shutdown(wait=False)
+        self.site.close()
+
+
+_residents: dict[str, _Resident] = {}
+
+
+async def _settle(name: str, peers: list[str], dask_worker: Worker) -> None:
+    _residents[name] = _Resident(name, peers, dask_worker)
+    dask_worker.handlers["oilrisk_mail"] = _accept_mail
+
+
+async def _evict(name: str) -> None:
+    if name in _residents:
+        _residents.pop(name).close()
+
+
+def _accept_mail(name: str, number: int, sender: int, array: np.ndarray) -> None:
+    if name in _residents:
+        _residents[name].mail[number][sender] = array
+
+
+async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tuple[bool, Any]:
+    """Return (True, the value) or (False, the function's exception). Anything raised means a lost worker."""
+    resident = _residents[name]
+    site, inbox = resident.site, resident.mail.pop(number, {})
+
+    def work() -> tuple[Any, dict[int, np.ndarray]]:
+        value, outbox = site.run(*pickle.loads(call), inbox)
+        return value, {
+            rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()
+        }
+
+    try:
+        value, outbox = await asyncio.get_running_loop().run_in_executor(resident.thread, work)
+    except Exception as error:
+        return False, error
+    if site.rank in outbox:
+        _accept_mail(name, number + 1, site.rank, outbox.pop(site.rank))
+    label = {"name": name, "number": number + 1, "sender": site.rank}
+    peers = {rank: dask_worker.rpc(resident.peers[rank]) for rank in outbox}
+    await asyncio.gather(
+        *(peers[rank].oilrisk_mail(**label, array=to_serialize(x)) for rank, x in outbox.items())
+    )
+    return True, value
+
+
+class DaskPool:
+    def __init__(self, client: Client, addresses: list[str]) -> None:
+        self.size = len(addresses)
+        self._client, self._addresses, self._name, self._rounds = client, addresses, uuid.uuid4().hex, 0
+        self._everywhere(_settle, self._name, addresses)
+
+    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+        self._rounds += 1
+        replies = self._everywhere(_round, self._name, self._rounds, pickle.dumps((function, args)))
+        for succeeded, value in replies:
+            if not succeeded:
+                raise value
+        return [value for _, value in replies]
+
+    def close(self) -> None:
+        """Free the sites on the workers that are left, without waiting long for any."""
+        alive = sorted(
+            set(self._addresses) & set(self._client.scheduler_info(n_workers=-1).get("workers", ()))
+        )
+        concurrent.futures.wait([self._submit(alive, _evict, self._name)], 2 * POLL_SECONDS)
+
+    def _submit(
+        self, addresses: list[str], function: Callable[..., Any], *args: Any
+    ) -> concurrent.futures.Future:
+        call = self._client.run(function, *args, workers=addresses, asynchronous=True)
+        return asyncio.run_coroutine_threadsafe(call, self._client.loop.asyncio_loop)
+
+    def _everywhere(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+        """Run `function` on the pool's workers, watching for any that leave meanwhile."""
+        future = self._submit(self._addresses, function, *args)
+        try:
+            while not concurrent.futures.wait([future], POLL_SECONDS).done:
+                if gone := set(self._addresses) - set(live_workers(self._client)):
+                    raise WorkerLost(f"{min(gone)} has left the cluster")
+        finally:
+            future.cancel()
+        try:
+            replies = future.result()
+        except ImportError as error:
+            raise ClusterError(
+                f"the workers cannot import oilrisk ({error}). Install it where they run."
+            ) from None
+        except Exception as error:
+            raise WorkerLost(f"{type(error).__name__}: {error!s:.200}") from None
+        return [replies[address] for address in self._addresses]
+
+
+def live_workers(client: Client) -> list[str]:
+    try:
+        return sorted(client.nthreads())
+    except (OSError, AttributeError):  # A client that has given up has no scheduler.
+        raise ClusterError("the Dask scheduler cannot be reached any more. Resume when it is back.") from None

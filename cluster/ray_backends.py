@@ -1,0 +1,181 @@
+"""Ray clusters: one on this machine, one that exists already, or one inside a SLURM allocation."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import socket
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from oilrisk.cluster.allocation import WorkerStep
+from oilrisk.cluster.errors import ClusterError
+from oilrisk.cluster.network import LOOPBACK, address_of, write_secret
+from oilrisk.cluster.profile import Profile
+from oilrisk.cluster.remote import Demand, RemoteBackend
+from oilrisk.cluster.worker import scratch_folder
+
+if TYPE_CHECKING:
+    from oilrisk.cluster.ray_pool import RayPool
+
+_QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+def _environment(keys: Path, host: str) -> dict[str, str]:
+    """The variables for a Ray process that we start: guarded by the run's token, and asking nobody anything.
+
+    Ray asks cloud metadata addresses where it is, unless its HOME has a bootstrap file; and it replaces
+    a loopback address by the outward one, unless it is told that it is no part of a cluster.
+    """
+    cache = os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache")
+    return {
+        "HOME": str(keys),
+        "XDG_CACHE_HOME": cache,
+        "PYTHONUSERBASE": os.environ.get("PYTHONUSERBASE") or str(Path.home() / ".local"),
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN_PATH": str(keys / "token"),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": str(int(host != LOOPBACK)),
+    }
+
+
+@contextlib.contextmanager
+def _variables(values: Mapping[str, str]) -> Iterator[None]:
+    saved = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in saved.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+def _import_ray() -> Any:
+    try:
+        import ray
+    except ImportError:
+        raise ClusterError("the Ray back end needs Ray: install oilrisk with its `ray` extra.") from None
+    return ray
+
+
+def become_node(address: str, keys: Path, host: str, threads: int) -> None:
+    """Turn this process into a node of the cluster at `address`."""
+    command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats"]
+    command += [f"--address={address}", f"--node-ip-address={host}", f"--num-cpus={threads}", "--num-gpus=0"]
+    # Ports that the system picks, since several nodes may share a host.
+    command += ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
+    os.execve(sys.executable, command, {**os.environ, **_environment(keys, host)})
+
+
+class RayBackend(RemoteBackend):
+    """A worker is a node with all its CPUs or, if `processes` are asked for, one of that many actors."""
+
+    def __init__(self, demand: Demand, note: Callable[[str], None], processes: int | None = None) -> None:
+        super().__init__(demand, note)
+        self._processes = processes
+        self._cpus: dict[str, int] = {}
+
+    def workers(self) -> list[str]:
+        ray = _import_ray()
+        try:
+            nodes = [node for node in ray.nodes() if node["Alive"]]
+        except ray.exceptions.RayError:
+            raise ClusterError(
+                "Ray's head node cannot be reached any more. Resume when it is back."
+            ) from None
+        self._cpus = {
+            node["NodeID"]: cpus for node in nodes if (cpus := int(node["Resources"].get("CPU", 0)))
+        }
+        if self._processes is None:
+            return sorted(self._cpus)
+        slots = sorted((slot, node) for node, cpus in self._cpus.items() for slot in range(cpus))
+        return sorted(f"{node}/{slot}" for slot, node in slots[: self._processes])
+
+    def form_pool(self, workers: list[str]) -> RayPool:
+        from oilrisk.cluster.ray_pool import RayPool
+
+        return RayPool([(name.partition("/")[0], self._cpus.get(name, 1)) for name in workers])
+
+    def start_head(self, keys: Path, host: str, cpus: int, scratch: str | None = None) -> str:
+        """Start a cluster that ends with this process, and return its address."""
+        self.resources.callback(shutil.rmtree, keys, ignore_errors=True)
+        write_secret(keys / "token", secrets.token_hex(32))
+        write_secret(keys / "ray_bootstrap_config.yaml", "{}")
+        self.resources.enter_context(_variables(_environment(keys, host)))
+        ray = _import_ray()
+        if ray.is_initialized():
+            raise ClusterError("Ray is running in this process already; pass address='auto' to use it.")
+        _reread_settings(ray, host)
+        parent = scratch_folder(scratch)
+        # Ray's sockets live in this folder, and a socket's path must be short.
+        folder = tempfile.mkdtemp(prefix="oilrisk-", dir=parent if len(parent) < 20 else "/tmp")
+        self.resources.callback(shutil.rmtree, folder, ignore_errors=True)
+        self.resources.callback(ray.shutdown)
+        options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False, **_QUIET}
+        try:
+            return str(
+                ray.init("local", _node_ip_address=host, _temp_dir=folder, **options).address_info["address"]
+            )
+        except (OSError, ValueError, RuntimeError) as error:
+            raise ClusterError(f"Ray did not start: {error}") from None
+
+
+def _reread_settings(ray: Any, host: str) -> None:
+    """Ray keeps what it read on import, or for an earlier cluster of this process."""
+    ray._private.ray_constants.ENABLE_RAY_CLUSTER = host != LOOPBACK
+    ray._raylet.Config.initialize("")
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+class LocalRay(RayBackend):
+    def __init__(self, keys: Path, demand: Demand, note: Callable[[str], None]) -> None:
+        super().__init__(demand, note, demand.wanted)
+        self._keys = keys
+
+    def start(self) -> None:
+        self.start_head(self._keys, LOOPBACK, self.demand.wanted)
+
+
+class AttachedRay(RayBackend):
+    """The cluster at an address, which is left running. Its token, if any, comes from Ray's own variables."""
+
+    def __init__(
+        self, address: str, demand: Demand, note: Callable[[str], None], processes: int | None
+    ) -> None:
+        super().__init__(demand, note, processes)
+        self._address = address
+
+    def start(self) -> None:
+        ray = _import_ray()
+        if ray.is_initialized():
+            return
+        try:
+            host, _, port = self._address.rpartition(":")
+            if port.isdecimal() and "://" not in host:  # Ray itself would keep trying for many minutes.
+                socket.create_connection((host, int(port)), timeout=15).close()
+            ray.init(self._address, **_QUIET)
+        except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
+            raise ClusterError(f"cannot reach a Ray cluster at {self._address}: {error}") from None
+        self.resources.callback(ray.shutdown)
+
+
+class AllocationRay(RayBackend):
+    """A head in this process, and nodes in the SLURM job that it runs in."""
+
+    def __init__(self, profile: Profile, keys: Path, demand: Demand, note: Callable[[str], None]) -> None:
+        super().__init__(demand, note)
+        self._profile, self._keys = profile, keys
+
+    def start(self) -> None:
+        address = self.start_head(self._keys, address_of(self._profile.interface), 0, self._profile.scratch)
+        self._step = WorkerStep(self._profile, address, self._keys)
+        self.resources.callback(self._step.close)
+
+    def tend(self) -> str:
+        return self._step.tend()

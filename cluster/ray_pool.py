@@ -1,0 +1,91 @@
+"""Sites as Ray actors. Arrays travel through the object store; the coordinator passes on references only."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from oilrisk.cluster.errors import ClusterError, WorkerLost
+from oilrisk.cluster.pool import Site
+
+R = TypeVar("R")
+
+PLACEMENT_SECONDS = 300
+
+
+class _Resident:
+    def __init__(self, rank: int, size: int, threads: int) -> None:
+        self._site = Site(rank, size, threads)
+        self._own_mail: dict[int, np.ndarray] = {}
+
+    def ready(self) -> None:
+        pass
+
+    def round(self, call: bytes, mail: dict[int, Any]) -> tuple[bool, Any, dict[int, Any]]:
+        """Return whether the function succeeded, its value or exception, and references by receiver."""
+        rank = self._site.rank
+        inbox = self._own_mail | dict(zip(mail, ray.get(list(mail.values())), strict=True))
+        try:
+            function, args = pickle.loads(call)
+            value, outbox = self._site.run(function, args, inbox)
+        except Exception as error:
+            return False, error, {}
+        self._own_mail = {rank: outbox.pop(rank)} if rank in outbox else {}
+        return (
+            True,
+            value,
+            {receiver: ray.put(np.ascontiguousarray(array)) for receiver, array in outbox.items()},
+        )
+
+
+class RayPool:
+    """One actor for each of the `places`, which are a node's id and a number of threads."""
+
+    def __init__(self, places: Sequence[tuple[str, int]]) -> None:
+        self.size = len(places)
+        actor: Any = ray.remote(_Resident)
+        self._actors = [
+            actor.options(
+                num_cpus=threads, scheduling_strategy=NodeAffinitySchedulingStrategy(node, soft=False)
+            ).remote(rank, self.size, threads)
+            for rank, (node, threads) in enumerate(places)
+        ]
+        self._mail: list[dict[int, Any]] = [{} for _ in places]
+        try:
+            _gather([actor.ready.remote() for actor in self._actors], PLACEMENT_SECONDS)
+        except BaseException:
+            self.close()
+            raise
+
+    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+        call = pickle.dumps((function, args))
+        replies = _gather(
+            [actor.round.remote(call, mail) for actor, mail in zip(self._actors, self._mail, strict=True)]
+        )
+        self._mail = [{} for _ in self._actors]
+        for sender, (succeeded, value, outbox) in enumerate(replies):
+            if not succeeded:
+                raise value
+            for receiver, reference in outbox.items():
+                self._mail[receiver][sender] = reference
+        return [value for _, value, _ in replies]
+
+    def close(self) -> None:
+        for actor in self._actors:
+            ray.kill(actor)
+
+
+def _gather(references: list[Any], timeout: float | None = None) -> list[Any]:
+    try:
+        return list(ray.get(references, timeout=timeout))
+    except ray.exceptions.GetTimeoutError:
+        raise ClusterError(f"Ray found no free CPUs in {timeout} seconds. Ask for fewer --workers.") from None
+    except ray.exceptions.RayError as error:
+        if "No module named" in str(error):
+            raise ClusterError("the workers cannot import oilrisk. Install it where they run.") from None
+        raise WorkerLost(str(error).strip().splitlines()[0][:200]) from None
