@@ -51,7 +51,12 @@ class DaskBackend(RemoteBackend):
         self._client = self.resources.enter_context(self.open_client())
 
     def open_client(self) -> Client:
-        return Client(self.open_cluster(), set_as_default=False)
+        try:
+            return Client(self.open_cluster(), set_as_default=False)
+        except ClusterError:
+            raise
+        except (OSError, RuntimeError) as error:
+            raise ClusterError(f"Dask did not start: {error}") from None
 
     def workers(self) -> list[str]:
         return live_workers(self._client)

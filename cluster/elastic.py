@@ -39,6 +39,10 @@ class _WorkerJob(SLURMJob):
             self.refusal = str(error)
         await ProcessInterface.start(self)
 
+    async def close(self) -> None:
+        await super().close()
+        await ProcessInterface.close(self)
+
 
 class ElasticDask(DaskBackend):
     def __init__(
@@ -88,6 +92,7 @@ class ElasticDask(DaskBackend):
             if job.job_id not in queued:
                 cluster.worker_spec.pop(name, None)
                 cluster.workers.pop(name, None)
+                cluster.sync(ProcessInterface.close, job)
                 self._note_end(name, job)
         cluster.scale(jobs=self._profile.workers)
         states = Counter(job.describe() for job in queued.values())

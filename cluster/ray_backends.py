@@ -46,14 +46,29 @@ def _environment(keys: Path, host: str) -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _variables(values: Mapping[str, str]) -> Iterator[None]:
-    saved = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
+def _configured_ray(variables: Mapping[str, str]) -> Iterator[Any]:
+    """Ray, under the given environment variables. Afterwards it is as the user had it."""
+    saved = {name: os.environ.get(name) for name in variables}
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        raise ClusterError("Ray is running in this process already; pass address='auto' to use it.")
     try:
-        yield
+        yield _set_variables(variables)
     finally:
-        for name, value in saved.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
+        _set_variables(saved)
+
+
+def _set_variables(variables: Mapping[str, str | None]) -> Any:
+    for name, value in variables.items():
+        os.environ.pop(name, None) if value is None else os.environ.update({name: value})
+    ray = _import_ray()
+    # Ray keeps what it read on import, or for an earlier cluster of this process.
+    constants = ray._private.ray_constants
+    constants.ENABLE_RAY_CLUSTER = constants.env_bool(
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux"
+    )
+    ray._raylet.Config.initialize("")
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+    return ray
 
 
 def _import_ray() -> Any:
@@ -68,13 +83,15 @@ def become_node(address: str, keys: Path, host: str, threads: int) -> None:
     """Turn this process into a node of the cluster at `address`."""
     command = [sys.executable, "-m", "ray.scripts.scripts", "start", "--block", "--disable-usage-stats"]
     command += [f"--address={address}", f"--node-ip-address={host}", f"--num-cpus={threads}", "--num-gpus=0"]
-    # Ports that the system picks, since several nodes may share a host.
+    # Ports that the system picks, since other jobs may share the host.
     command += ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
     os.execve(sys.executable, command, {**os.environ, **_environment(keys, host)})
 
 
 class RayBackend(RemoteBackend):
     """A worker is a node with all its CPUs or, if `processes` are asked for, one of that many actors."""
+
+    threads = 1  # Of each such actor.
 
     def __init__(self, demand: Demand, note: Callable[[str], None], processes: int | None = None) -> None:
         super().__init__(demand, note)
@@ -100,18 +117,14 @@ class RayBackend(RemoteBackend):
     def form_pool(self, workers: list[str]) -> RayPool:
         from oilrisk.cluster.ray_pool import RayPool
 
-        return RayPool([(name.partition("/")[0], self._cpus.get(name, 1)) for name in workers])
+        return RayPool([(name.partition("/")[0], self._cpus.get(name, self.threads)) for name in workers])
 
     def start_head(self, keys: Path, host: str, cpus: int, scratch: str | None = None) -> str:
         """Start a cluster that ends with this process, and return its address."""
         self.resources.callback(shutil.rmtree, keys, ignore_errors=True)
         write_secret(keys / "token", secrets.token_hex(32))
         write_secret(keys / "ray_bootstrap_config.yaml", "{}")
-        self.resources.enter_context(_variables(_environment(keys, host)))
-        ray = _import_ray()
-        if ray.is_initialized():
-            raise ClusterError("Ray is running in this process already; pass address='auto' to use it.")
-        _reread_settings(ray, host)
+        ray = self.resources.enter_context(_configured_ray(_environment(keys, host)))
         parent = scratch_folder(scratch)
         # Ray's sockets live in this folder, and a socket's path must be short.
         folder = tempfile.mkdtemp(prefix="oilrisk-", dir=parent if len(parent) < 20 else "/tmp")
@@ -126,20 +139,15 @@ class RayBackend(RemoteBackend):
             raise ClusterError(f"Ray did not start: {error}") from None
 
 
-def _reread_settings(ray: Any, host: str) -> None:
-    """Ray keeps what it read on import, or for an earlier cluster of this process."""
-    ray._private.ray_constants.ENABLE_RAY_CLUSTER = host != LOOPBACK
-    ray._raylet.Config.initialize("")
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-
-
 class LocalRay(RayBackend):
-    def __init__(self, keys: Path, demand: Demand, note: Callable[[str], None]) -> None:
+    """One node on loopback, with an actor for each worker."""
+
+    def __init__(self, keys: Path, demand: Demand, note: Callable[[str], None], threads: int = 1) -> None:
         super().__init__(demand, note, demand.wanted)
-        self._keys = keys
+        self._keys, self.threads = keys, threads
 
     def start(self) -> None:
-        self.start_head(self._keys, LOOPBACK, self.demand.wanted)
+        self.start_head(self._keys, LOOPBACK, self.demand.wanted * self.threads)
 
 
 class AttachedRay(RayBackend):

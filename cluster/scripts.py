@@ -21,7 +21,11 @@ def coordinator_job(profile: Profile, submission: Submission) -> str:
             f"--cpus-per-task={profile.cores}",
             f"--mem-per-cpu={per_cpu}M",
         ]
-        options += ["--no-kill"]
+        options.append("--no-kill")
+        if profile.interface == "lo":
+            options.append("--nodes=1")
+        elif profile.backend == "ray":  # Ray nodes that start together on one host collide.
+            options.append("--ntasks-per-node=1")
     command = [profile.python, "-m", "oilrisk.cluster.batch", str(submission.run.path)]
     return _script(profile, submission.name, submission.folder / "coordinator", options, command)
 

@@ -10,6 +10,7 @@ from typing import Protocol
 
 from oilrisk import _resources
 from oilrisk._jobs import Needs
+from oilrisk.cluster.network import LOOPBACK, address_of
 from oilrisk.cluster.pool import Backend, LocalBackend, available_cores
 from oilrisk.cluster.profile import Profile
 from oilrisk.cluster.remote import Demand
@@ -105,6 +106,8 @@ class Scheduled:
             from oilrisk.cluster.dask_backends import AllocationDask
 
             return AllocationDask(profile, run.keys, demand, note)
-        from oilrisk.cluster.ray_backends import AllocationRay
+        from oilrisk.cluster.ray_backends import AllocationRay, LocalRay
 
+        if address_of(profile.interface) == LOOPBACK:  # Ray lets no second node join on loopback.
+            return LocalRay(run.keys, demand, note, profile.cores)
         return AllocationRay(profile, run.keys, demand, note)

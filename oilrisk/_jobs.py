@@ -46,10 +46,11 @@ class JobFile(Section):
 
 @dataclass(frozen=True)
 class Needs:
-    """Estimated bytes of memory over all workers, and of disk; and the key that decides them."""
+    """Estimated bytes of memory over all workers, of results and of checkpoints; and the key that decides them."""
 
     memory: float
-    disk: float
+    results: float
+    checkpoints: float
     what: str
     document: Document
     key: Key

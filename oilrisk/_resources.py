@@ -38,11 +38,9 @@ def require_memory(needs: Needs, processes: int, available: float, owner: str) -
 
 
 def require_disk(needs: Needs, path: Path) -> None:
-    """Refuse only what is far beyond the free space; the estimate is of the worst moment."""
+    """Only the results must fit: a quick run never writes a full checkpoint."""
     with contextlib.suppress(OSError):
         free = shutil.disk_usage(next(folder for folder in [path, *path.parents] if folder.exists())).free
-        if needs.disk > 3 * free:
-            cause = (
-                f"{needs.what} needs up to {in_words(needs.disk)} of disk, but {path} has {in_words(free)}."
-            )
+        if needs.results > free:
+            cause = f"{needs.what} needs {in_words(needs.results)} of disk, but {path} has {in_words(free)}."
             raise needs.document.error(needs.key, cause)

@@ -11,6 +11,7 @@ import oilrisk
 from oilrisk import _jobs, _resources
 from oilrisk._backends import Placement
 from oilrisk._jobs import Job, Summary
+from oilrisk._resources import in_words
 from oilrisk.cluster.coordinator import Coordinator, NotConverged
 from oilrisk.cluster.progress import Display
 from oilrisk.cluster.signals import StopRequests
@@ -26,8 +27,8 @@ def check(job: Job, placement: Placement) -> list[str]:
     placement.require_room(needs)
     return [
         *job.describe(),
-        f"Memory        about {_resources.in_words(needs.memory + _resources.PROCESS_BYTES)}",
-        f"Disk          up to {_resources.in_words(needs.disk)}, checkpoints included",
+        f"Memory        about {in_words(needs.memory + _resources.PROCESS_BYTES)}",
+        f"Disk          {in_words(needs.results)} of results, and up to {in_words(needs.checkpoints)} of checkpoints",
     ]
 
 

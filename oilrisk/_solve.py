@@ -172,7 +172,7 @@ class SolveJob:
         largest = max(self._points, key=self._points.__getitem__, default=None)
         blamed = documents[largest] if largest else (self._document, ())
         return Needs(
-            nodes * (saved + tables), results + 3 * nodes * saved, f"a grid of {nodes:,.0f} nodes", *blamed
+            nodes * (saved + tables), results, 3 * nodes * saved, f"a grid of {nodes:,.0f} nodes", *blamed
         )
 
     @property

@@ -26,6 +26,9 @@ def test_a_worker_killed_mid_sweep_costs_only_the_work_since_the_checkpoint(back
         wait_until(lambda: checkpoints("run"))
         victim = host.processes(name)[0]
         assert host.listening() == {"127.0.0.1"}
+        if backend == "ray":
+            assert host.processes("gcs_server")[0].environ()["RAY_AUTH_MODE"] == "token"
+            assert Path("run/scratch/keys/token").stat().st_mode & 0o777 == 0o600
         victim.kill()
         output = run.communicate()[0]
     assert run.returncode == 0 and "Traceback" not in output, output
