@@ -33,6 +33,7 @@ class Model:
         self.scope = scope = self._declare()
         self._check_counts()
         self.endogenous = list(file.states)
+        self.log_spaced = [name for name, state in file.states.items() if state.spacing == "log"]
         self.exogenous = scope.named(EXOGENOUS)
         self.shocks = scope.named("shock")
         self.policies = list(file.policies)

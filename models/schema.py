@@ -9,6 +9,7 @@ from pydantic import Field
 from oilrisk.models.validation import Expression, Section
 
 Bounds = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+Spacing = Literal["even", "log"]
 Rule = Literal["gauss-hermite", "rouwenhorst"]
 
 
@@ -47,6 +48,7 @@ class State(Section):
     next: Expression
     bounds: Bounds
     points: Expression
+    spacing: Spacing = "even"
 
 
 class Response(Section):

@@ -7,13 +7,14 @@ from typing import Literal
 from pydantic import Field
 
 from oilrisk._jobs import JobFile
-from oilrisk.models.schema import Bounds
+from oilrisk.models.schema import Bounds, Spacing
 from oilrisk.models.validation import Expression, Section
 
 
 class AxisOptions(Section):
     points: Expression = None
     bounds: Bounds | None = None
+    spacing: Spacing | None = None
 
 
 class SolverOptions(Section):

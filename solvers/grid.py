@@ -67,6 +67,16 @@ def even_axis(calibration: Calibration, bounds: Sequence[str | float], points: i
     return np.linspace(low, high, points)
 
 
+def state_axis(calibration: Calibration, name: str, points: int) -> np.ndarray:
+    state, key = calibration.model.file.states[name], ("states", name)
+    axis = even_axis(calibration, state.bounds, points, key)
+    if state.spacing == "even":
+        return axis
+    if axis[0] <= 0:
+        raise calibration.model.document.error((*key, "bounds"), "must be positive, for `spacing: log`.")
+    return np.geomspace(axis[0], axis[-1], points)
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Nodes are numbered with the exogenous axes slowest.

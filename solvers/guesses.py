@@ -89,12 +89,19 @@ def _factors(problem: Problem, old: Mapping[str, np.ndarray], new: Mapping[str, 
     matrices = []
     for name, axis in new.items():
         if name not in chains:
-            matrices.append(splines.interpolation_matrix(old[name], axis, splines.CUBIC))
+            matrices.append(splines.interpolation_matrix(*_evenly_spaced(old[name], axis), splines.CUBIC))
         elif len(axis) == len(old[name]):
             matrices.append(np.eye(len(axis)))
         else:
             matrices.append(np.eye(len(old[name]))[abs(axis[:, None] - old[name]).argmin(axis=1)])
     return [Factor.of(matrix) for matrix in matrices]
+
+
+def _evenly_spaced(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both axes, in logs if that is how the old one is spaced."""
+    if np.allclose(np.diff(old, 2), 0, atol=1e-6 * np.ptp(old) / len(old)):
+        return old, new
+    return np.log(old), np.log(np.maximum(new, old[0] / 10))
 
 
 def read_chunk(group: StoredGroup, names: list[str], grid: Grid, index: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from oilrisk.models.model import Model
 from oilrisk.models.system import System, steady_value
 from oilrisk.solvers import splines
 from oilrisk.solvers.exogenous import Exogenous
-from oilrisk.solvers.grid import Grid, even_axis
+from oilrisk.solvers.grid import Grid, state_axis
 from oilrisk.solvers.kronecker import Columns, Factor, multiply
 from oilrisk.solvers.linearisation import LinearRule, linearise
 from oilrisk.solvers.lookup import describe_axes
@@ -73,10 +73,7 @@ class Problem:
         self.order = splines.CUBIC if spec.method == EXPECTATIONS else splines.LINEAR
         points = dict(spec.points)
         self.exogenous = Exogenous(self.calibration, points, self.order)
-        endogenous = {
-            name: even_axis(self.calibration, state.bounds, points[name], ("states", name))
-            for name, state in self.model.file.states.items()
-        }
+        endogenous = {name: state_axis(self.calibration, name, points[name]) for name in self.model.endogenous}
         self.grid = Grid(endogenous, self.exogenous.axes, spec.chunk_nodes)
         self.routines = _routines(system, tuple(self.exogenous.names), spec.method)
         self.scales = np.array(spec.scales)
@@ -111,7 +108,8 @@ class Problem:
 
     @cached_property
     def _axes(self) -> np.ndarray:
-        return describe_axes(list(self.grid.endogenous.values()), self.order)
+        axes = [np.log(axis) if name in self.model.log_spaced else axis for name, axis in self.grid.endogenous.items()]
+        return describe_axes(axes, self.order)
 
     @cached_property
     def _constants(self) -> dict[Node, float]:

@@ -66,7 +66,7 @@ class Routines:
     def interpolation(self) -> Routine:
         """The policies at any state, from a table of them."""
         found = self._policies
-        return Routine(Recipe(self._states, (), found, self._endogenous, found, len(found)))
+        return Routine(Recipe(self._states, (), found, self._point(self._endogenous), found, len(found)))
 
     @cached_property
     def shocks_matter(self) -> bool:
@@ -89,7 +89,7 @@ class Routines:
                 self._states,
                 (),
                 integrals,
-                system.arrivals,
+                self._point(system.arrivals),
                 found,
                 len(found),
                 self._future,
@@ -104,6 +104,12 @@ class Routines:
         parts = graph.walk(self.system.integrands, stop=lambda node: not is_mixed(node))
         ahead = self._dated_today([part for part in parts if part.dates == TOMORROW])
         return self.report([total(apply("abs", part) for part in ahead)])
+
+    def _point(self, states: Sequence[Node]) -> list[Node]:
+        """Endogenous states in the coordinates in which their axes are evenly spaced."""
+        model = self.system.model
+        pairs = zip(model.endogenous, states, strict=True)
+        return [apply("log", node) if name in model.log_spaced else node for name, node in pairs]
 
     def _dated_today(self, nodes: Sequence[Node]) -> list[Node]:
         dates = {variable(leaf.label, 1): leaf for leaf in [*self._states, *self._policies]}
@@ -127,21 +133,21 @@ class Routines:
             return recipe, [{policy: ONE} for policy in moving]
         if self.method == EXPECTATIONS:
             values = [variable(f"_table{index}") for index in range(len(integrals))]
-            found, directions = _through_table(values, system.ends, moving)
+            found, directions = _through_table(values, point := self._point(system.ends), moving)
             levels = [apply("if_less", 0, is_logged(k), apply("exp", x), x) for k, x in enumerate(values)]
             nodes = graph.substitute(nodes, dict(zip(integrals, levels, strict=True)))
             return replace(
-                recipe, result=nodes, point=system.ends, found=found, functions=len(values)
+                recipe, result=nodes, point=point, found=found, functions=len(values)
             ), directions
 
         values, integrands = self._tomorrow(system.transitions)
-        found, inner = _through_table(values, system.transitions, moving)
+        found, inner = _through_table(values, point := self._point(system.transitions), moving)
         terms, sums, directions = list(integrands), list(integrals), []
         for policy, direction in zip(moving, inner, strict=True):
             rates = [variable(f"{leaf.label}/{policy.label}") for leaf in integrals]
             terms, sums = terms + differentiate(integrands, direction), sums + rates
             directions.append({policy: ONE, **dict(zip(integrals, rates, strict=True))})
-        looking_up = replace(recipe, point=system.transitions, found=found, functions=len(values))
+        looking_up = replace(recipe, point=point, found=found, functions=len(values))
         return replace(looking_up, future=self._future, term=terms, integral=sums), directions
 
 
