@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/oilrisk
-	ln -s "$(CURDIR)"/oilrisk/*.py $(foreach name,$(PACKAGES),"$(CURDIR)/$(name)") build/typed/oilrisk/
+	ln -s "$(CURDIR)"/oilrisk/* $(foreach name,$(PACKAGES),"$(CURDIR)/$(name)") build/typed/oilrisk/
 	cp benchmarks/*.py build/typed/
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" \
 		--cache-dir "$(CURDIR)/.mypy_cache" oilrisk *.py

@@ -40,9 +40,7 @@ def supervise(run: Run) -> int:
     idle = 0 if checkpoints.newest_first()[:1] != before else submission.record["idle_requeues"] + 1
     if idle > profile.max_idle_requeues:
         cure = "Give it a longer `walltime` or more memory, and submit the run again."
-        return _give_up(
-            run, f"the coordinator {how} before a new checkpoint, {idle} time(s) in a row. {cure}"
-        )
+        return _give_up(run, f"the coordinator {how} before a new checkpoint, {idle} time(s) in a row. {cure}")
     print(f"The coordinator {how}; requeueing.", flush=True)
     try:
         submission.update(idle_requeues=idle)

@@ -56,9 +56,7 @@ class Computation(Protocol[S]):
 class Coordinator(Generic[S]):
     """Runs a computation in a run directory that the caller has locked."""
 
-    def __init__(
-        self, computation: Computation[S], run: Run, display: Display, *, checkpoint_seconds: float
-    ) -> None:
+    def __init__(self, computation: Computation[S], run: Run, display: Display, *, checkpoint_seconds: float) -> None:
         self._computation, self._run, self._display = computation, run, display
         self._interval = checkpoint_seconds
         self._checkpoints = Checkpoints(run.checkpoints)
@@ -96,9 +94,7 @@ class Coordinator(Generic[S]):
             self._fruitless += 1
             if self._fruitless > MAX_FRUITLESS_RECOVERIES:
                 cure = "They may be short of memory; ask for more, then resume."
-                raise ClusterError(
-                    f"workers keep dying before the next checkpoint ({error}). {cure}"
-                ) from None
+                raise ClusterError(f"workers keep dying before the next checkpoint ({error}). {cure}") from None
             self._display.note(f"Lost a worker ({error}); going back to the last checkpoint.")
             return False
         return True
@@ -124,18 +120,14 @@ class Coordinator(Generic[S]):
 
     def _restore(self, pool: Pool) -> S:
         if not all(pool.each(_can_see, self._run)):
-            raise ClusterError(
-                f"some workers cannot see {self._run.path}. Put the run on a shared file system."
-            )
+            raise ClusterError(f"some workers cannot see {self._run.path}. Put the run on a shared file system.")
         start = self._computation.start()
         for checkpoint in self._checkpoints.newest_first():
             try:
                 state, checksums = checkpoint.manifest()
                 pool.each(_read_chunks, checkpoint, checksums)
             except DamagedCheckpoint as error:
-                self._display.warn(
-                    f"Checkpoint {checkpoint.path.name} is damaged ({error}); going back further."
-                )
+                self._display.warn(f"Checkpoint {checkpoint.path.name} is damaged ({error}); going back further.")
                 self._checkpoints.discard(checkpoint)
             else:
                 self._display.note(f"Continuing from checkpoint {checkpoint.path.name}.")

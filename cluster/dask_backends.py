@@ -102,10 +102,7 @@ class AllocationDask(DaskBackend):
         self._profile, self._keys = profile, keys
 
     def open_cluster(self) -> LocalCluster:
-        security, host = (
-            self.resources.enter_context(new_keys(self._keys)),
-            address_of(self._profile.interface),
-        )
+        security, host = (self.resources.enter_context(new_keys(self._keys)), address_of(self._profile.interface))
         cluster = self.resources.enter_context(_local_cluster(0, host, security=security, protocol="tls://"))
         self._step = WorkerStep(self._profile, cluster.scheduler_address, self._keys)
         self.resources.callback(self._step.close)
@@ -146,9 +143,7 @@ def new_keys(folder: Path) -> Iterator[Security]:
 
 def read_keys(folder: Path) -> Security:
     files = {"cert": str(folder / "certificate.pem"), "key": str(folder / "key.pem")}
-    roles = {
-        f"tls_{role}_{kind}": files[kind] for role in ("client", "scheduler", "worker") for kind in files
-    }
+    roles = {f"tls_{role}_{kind}": files[kind] for role in ("client", "scheduler", "worker") for kind in files}
     return Security(require_encryption=True, tls_ca_file=files["cert"], **roles)
 
 

@@ -65,9 +65,7 @@ async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tu
 
     def work() -> tuple[Any, dict[int, np.ndarray]]:
         value, outbox = site.run(*pickle.loads(call), inbox)
-        return value, {
-            rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()
-        }
+        return value, {rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()}
 
     try:
         value, outbox = await asyncio.get_running_loop().run_in_executor(resident.thread, work)
@@ -77,9 +75,7 @@ async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tu
         _accept_mail(name, number + 1, site.rank, outbox.pop(site.rank))
     label = {"name": name, "number": number + 1, "sender": site.rank}
     peers = {rank: dask_worker.rpc(resident.peers[rank]) for rank in outbox}
-    await asyncio.gather(
-        *(peers[rank].oilrisk_mail(**label, array=to_serialize(x)) for rank, x in outbox.items())
-    )
+    await asyncio.gather(*(peers[rank].oilrisk_mail(**label, array=to_serialize(x)) for rank, x in outbox.items()))
     return True, value
 
 
@@ -99,14 +95,10 @@ class DaskPool:
 
     def close(self) -> None:
         """Free the sites on the workers that are left, without waiting long for any."""
-        alive = sorted(
-            set(self._addresses) & set(self._client.scheduler_info(n_workers=-1).get("workers", ()))
-        )
+        alive = sorted(set(self._addresses) & set(self._client.scheduler_info(n_workers=-1).get("workers", ())))
         concurrent.futures.wait([self._submit(alive, _evict, self._name)], 2 * POLL_SECONDS)
 
-    def _submit(
-        self, addresses: list[str], function: Callable[..., Any], *args: Any
-    ) -> concurrent.futures.Future:
+    def _submit(self, addresses: list[str], function: Callable[..., Any], *args: Any) -> concurrent.futures.Future:
         call = self._client.run(function, *args, workers=addresses, asynchronous=True)
         return asyncio.run_coroutine_threadsafe(call, self._client.loop.asyncio_loop)
 
@@ -122,9 +114,7 @@ class DaskPool:
         try:
             replies = future.result()
         except ImportError as error:
-            raise ClusterError(
-                f"the workers cannot import oilrisk ({error}). Install it where they run."
-            ) from None
+            raise ClusterError(f"the workers cannot import oilrisk ({error}). Install it where they run.") from None
         except Exception as error:
             raise WorkerLost(f"{type(error).__name__}: {error!s:.200}") from None
         return [replies[address] for address in self._addresses]

@@ -46,12 +46,7 @@ class _WorkerJob(SLURMJob):
 
 class ElasticDask(DaskBackend):
     def __init__(
-        self,
-        profile: Profile,
-        submission: Submission,
-        keys: Path,
-        demand: Demand,
-        note: Callable[[str], None],
+        self, profile: Profile, submission: Submission, keys: Path, demand: Demand, note: Callable[[str], None]
     ) -> None:
         super().__init__(demand, note)
         self._profile, self._submission, self._keys = profile, submission, keys
@@ -84,9 +79,7 @@ class ElasticDask(DaskBackend):
     def tend(self) -> str:
         cluster = self._cluster
         jobs = dict(cluster.workers)
-        queued = {
-            job.id: job for job in slurm.queue(self._submission.worker_name) if job.state != "COMPLETING"
-        }
+        queued = {job.id: job for job in slurm.queue(self._submission.worker_name) if job.state != "COMPLETING"}
         self._note_connections()
         for name, job in jobs.items():
             if job.job_id not in queued:

@@ -38,7 +38,7 @@ class Site:
     """
 
     def __init__(self, rank: int = 0, size: int = 1, threads: int = 1) -> None:
-        self.rank, self.size = rank, size
+        self.rank, self.size, self.threads = rank, size, threads
         self.chunks: dict[int, Chunk] = {}
         self.scratch: dict[str, Any] = {}
         self._threads = ThreadPoolExecutor(threads, "oilrisk") if threads > 1 else None

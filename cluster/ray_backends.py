@@ -63,9 +63,7 @@ def _set_variables(variables: Mapping[str, str | None]) -> Any:
     ray = _import_ray()
     # Ray keeps what it read on import, or for an earlier cluster of this process.
     constants = ray._private.ray_constants
-    constants.ENABLE_RAY_CLUSTER = constants.env_bool(
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux"
-    )
+    constants.ENABLE_RAY_CLUSTER = constants.env_bool("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", sys.platform == "linux")
     ray._raylet.Config.initialize("")
     ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
     return ray
@@ -103,12 +101,8 @@ class RayBackend(RemoteBackend):
         try:
             nodes = [node for node in ray.nodes() if node["Alive"]]
         except ray.exceptions.RayError:
-            raise ClusterError(
-                "Ray's head node cannot be reached any more. Resume when it is back."
-            ) from None
-        self._cpus = {
-            node["NodeID"]: cpus for node in nodes if (cpus := int(node["Resources"].get("CPU", 0)))
-        }
+            raise ClusterError("Ray's head node cannot be reached any more. Resume when it is back.") from None
+        self._cpus = {node["NodeID"]: cpus for node in nodes if (cpus := int(node["Resources"].get("CPU", 0)))}
         if self._processes is None:
             return sorted(self._cpus)
         slots = sorted((slot, node) for node, cpus in self._cpus.items() for slot in range(cpus))
@@ -132,9 +126,7 @@ class RayBackend(RemoteBackend):
         self.resources.callback(ray.shutdown)
         options = {"num_cpus": cpus, "num_gpus": 0, "include_dashboard": False, **_QUIET}
         try:
-            return str(
-                ray.init("local", _node_ip_address=host, _temp_dir=folder, **options).address_info["address"]
-            )
+            return str(ray.init("local", _node_ip_address=host, _temp_dir=folder, **options).address_info["address"])
         except (OSError, ValueError, RuntimeError) as error:
             raise ClusterError(f"Ray did not start: {error}") from None
 
@@ -153,9 +145,7 @@ class LocalRay(RayBackend):
 class AttachedRay(RayBackend):
     """The cluster at an address, which is left running. Its token, if any, comes from Ray's own variables."""
 
-    def __init__(
-        self, address: str, demand: Demand, note: Callable[[str], None], processes: int | None
-    ) -> None:
+    def __init__(self, address: str, demand: Demand, note: Callable[[str], None], processes: int | None) -> None:
         super().__init__(demand, note, processes)
         self._address = address
 

@@ -36,11 +36,7 @@ class _Resident:
         except Exception as error:
             return False, error, {}
         self._own_mail = {rank: outbox.pop(rank)} if rank in outbox else {}
-        return (
-            True,
-            value,
-            {receiver: ray.put(np.ascontiguousarray(array)) for receiver, array in outbox.items()},
-        )
+        return (True, value, {receiver: ray.put(np.ascontiguousarray(array)) for receiver, array in outbox.items()})
 
 
 class RayPool:

@@ -97,9 +97,7 @@ class RemoteBackend:
             if now - tended >= (1.0 if now - began < NOTE_SECONDS else LOOK_SECONDS):
                 reason, tended = self.tend(), now
             if count < demand.least and now - began > demand.patience:
-                cause = (
-                    f"{count} worker(s) came up within {demand.patience:g} seconds, and {demand.least} must."
-                )
+                cause = f"{count} worker(s) came up within {demand.patience:g} seconds, and {demand.least} must."
                 raise ClusterError(f"{cause} {reason}".strip())
             if now - noted >= NOTE_SECONDS:
                 self.note(f"Waiting for workers: {count} of {demand.wanted}. {reason}".strip())

@@ -16,11 +16,7 @@ def coordinator_job(profile: Profile, submission: Submission) -> str:
     else:
         # The coordinator shares the first worker's node, and SLURM gives all tasks the same memory.
         per_cpu = -(-(profile.memory_mb + megabytes(profile.coordinator_memory)) // profile.cores)
-        options += [
-            f"--ntasks={profile.workers}",
-            f"--cpus-per-task={profile.cores}",
-            f"--mem-per-cpu={per_cpu}M",
-        ]
+        options += [f"--ntasks={profile.workers}", f"--cpus-per-task={profile.cores}", f"--mem-per-cpu={per_cpu}M"]
         options.append("--no-kill")
         if profile.interface == "lo":
             options.append("--nodes=1")
@@ -31,22 +27,12 @@ def coordinator_job(profile: Profile, submission: Submission) -> str:
 
 
 def worker_job(profile: Profile, submission: Submission, command: list[str]) -> str:
-    options = [
-        "--ntasks=1",
-        f"--cpus-per-task={profile.cores}",
-        f"--mem={profile.memory_mb}M",
-        "--no-requeue",
-    ]
+    options = ["--ntasks=1", f"--cpus-per-task={profile.cores}", f"--mem={profile.memory_mb}M", "--no-requeue"]
     return _script(profile, submission.worker_name, submission.folder / "worker", options, command)
 
 
 def worker_command(profile: Profile, address: str, keys: Path, name: str | None = None) -> list[str]:
-    options = {
-        "interface": profile.interface,
-        "threads": profile.cores,
-        "scratch": profile.scratch,
-        "name": name,
-    }
+    options = {"interface": profile.interface, "threads": profile.cores, "scratch": profile.scratch, "name": name}
     flags = [f"--{option}={value}" for option, value in options.items() if value is not None]
     return [profile.python, "-m", "oilrisk.cluster.worker", profile.backend, address, str(keys), *flags]
 
@@ -54,17 +40,8 @@ def worker_command(profile: Profile, address: str, keys: Path, name: str | None 
 def _script(profile: Profile, name: str, log: Path, options: list[str], command: list[str]) -> str:
     """The job runs in the folder of its `log`. If SLURM would take that path for a pattern, bash opens it."""
     pattern = bool(set("%\\") & set(str(log.resolve())))
-    options = [
-        *options,
-        "--open-mode=append",
-        "--output=" + ("/dev/null" if pattern else f"{log.name}-%j.log"),
-    ]
-    site = {
-        "job-name": name,
-        "partition": profile.partition,
-        "account": profile.account,
-        "time": profile.walltime,
-    }
+    options = [*options, "--open-mode=append", "--output=" + ("/dev/null" if pattern else f"{log.name}-%j.log")]
+    site = {"job-name": name, "partition": profile.partition, "account": profile.account, "time": profile.walltime}
     directives = [*(f"--{key}={value}" for key, value in site.items() if value), *options]
     for directive in profile.directives:
         option, equals, value = directive.partition("=")

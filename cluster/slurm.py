@@ -47,12 +47,7 @@ def command(*words: str, script: str = "", folder: Path | None = None) -> str:
     environment = {name: value for name, value in os.environ.items() if not foreign.match(name)}
     try:
         result = subprocess.run(
-            words,
-            input=os.fsencode(script),
-            capture_output=True,
-            cwd=folder,
-            env=environment,
-            timeout=TIMEOUT_SECONDS,
+            words, input=os.fsencode(script), capture_output=True, cwd=folder, env=environment, timeout=TIMEOUT_SECONDS
         )
     except OSError as error:
         raise ClusterError(f"cannot run {words[0]}: {error.strerror}. Is this a SLURM login node?") from None
@@ -99,6 +94,4 @@ def log_tail(path: Path, lines: int = 8) -> str:
             tail = file.read().decode(errors="replace").strip().splitlines()[-lines:]
     except OSError:
         return f"SLURM wrote no log at {path}. Can the compute nodes write there?"
-    return (
-        "\n".join([f"The end of {path}:", *(f"  {line}" for line in tail)]) if tail else f"{path} is empty."
-    )
+    return "\n".join([f"The end of {path}:", *(f"  {line}" for line in tail)]) if tail else f"{path} is empty."

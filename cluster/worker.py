@@ -49,9 +49,7 @@ async def _serve_dask(options: argparse.Namespace, host: str, scratch: str) -> N
         async with nanny:
             await nanny.finished()
     except (OSError, RuntimeError) as error:
-        raise ClusterError(
-            f"cannot reach the coordinator at {options.address} from {host}: {error}"
-        ) from None
+        raise ClusterError(f"cannot reach the coordinator at {options.address} from {host}: {error}") from None
 
 
 def main() -> None:

@@ -23,9 +23,7 @@ class Calibration:
         self.values: dict[Node, float] = {}
         for name, node in model.parameters.items():
             given = (overrides or {}).get(name)
-            self.values[parameter(name)] = (
-                self._finite(node, ("parameters", name)) if given is None else given
-            )
+            self.values[parameter(name)] = self._finite(node, ("parameters", name)) if given is None else given
         self.parameters = {name: self.values[parameter(name)] for name in model.file.parameters}
         self._settle_exogenous()
         steady, solved = find_steady_state(model, self.values)
@@ -54,9 +52,7 @@ class Calibration:
         assert isinstance(process, Autoregression)
         node = self.model.scope.parse(process.shift, key, ["parameter", EXOGENOUS])
         for leaf in leaves(node):
-            if leaf.op == "variable" and not (
-                leaf.lead and isinstance(self.model.processes[leaf.label], MarkovChain)
-            ):
+            if leaf.op == "variable" and not (leaf.lead and isinstance(self.model.processes[leaf.label], MarkovChain)):
                 cause = "a shift may depend only on next period's Markov states, as in v(+1)."
                 raise self.model.document.error(key, cause)
         return without_risk([node])[0]
@@ -65,9 +61,7 @@ class Calibration:
         value = float(graph.evaluate([node], self.values)[0])
         if not np.isfinite(value):
             used = [f"{leaf.label} = {self.values[leaf]:.6g}" for leaf in leaves(node)[:6]]
-            raise self.model.document.error(
-                key, f"evaluates to {value}{' with ' * bool(used)}{', '.join(used)}."
-            )
+            raise self.model.document.error(key, f"evaluates to {value}{' with ' * bool(used)}{', '.join(used)}.")
         return value
 
     def _hold(self, name: str, value: float) -> None:

@@ -62,9 +62,7 @@ class Function:
         """Load one number into every lane."""
         scalar = self.emit(f"load double, ptr {self.offset(pointer, index)}")
         first = self.emit(f"insertelement {self.real} poison, double {scalar}, i32 0")
-        return self.emit(
-            f"shufflevector {self.real} {first}, {self.real} poison, <{self.width} x i32> zeroinitializer"
-        )
+        return self.emit(f"shufflevector {self.real} {first}, {self.real} poison, <{self.width} x i32> zeroinitializer")
 
     def arithmetic(self, op: str, left: Operand, right: Operand) -> str:
         """`op` is add, sub, mul or div. Products may fuse with sums; nothing is reordered."""
@@ -85,9 +83,7 @@ class Function:
         return self.emit(f"select <{self.width} x i1> {mask}, {choices}")
 
     def bitwise(self, op: str, left: str, right: str | int) -> str:
-        return self.emit(
-            f"{op} {self.integer} {left}, {right if isinstance(right, str) else f'splat (i64 {right})'}"
-        )
+        return self.emit(f"{op} {self.integer} {left}, {right if isinstance(right, str) else f'splat (i64 {right})'}")
 
     def to_bits(self, value: str) -> str:
         return self.emit(f"bitcast {self.real} {value} to {self.integer}")

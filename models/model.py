@@ -55,6 +55,7 @@ class Model:
             if not (node := scope.definitions[name]).dates & TOMORROW and not scope.undated_shock(node)
         }
         self.stored = self._stored()
+        self._check_roles()
         self.steady_section = "steady_state_guess" if file.steady_state_guess else "steady_state"
         self.steady_state = self._steady_state()
 
@@ -74,9 +75,7 @@ class Model:
         if isinstance(process, MarkovChain):
             size = len(process.values)
             if [len(row) for row in process.transition] != [size] * size:
-                raise self.document.error(
-                    (*key, "transition"), f"expected {size} rows of {size} probabilities."
-                )
+                raise self.document.error((*key, "transition"), f"expected {size} rows of {size} probabilities.")
         return process
 
     def _declare(self) -> Scope:
@@ -85,9 +84,7 @@ class Model:
             for name in getattr(self.file, section):
                 scope.declare(name, kind, (section, name))
         for name, process in self.processes.items():
-            scope.declare(
-                name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name)
-            )
+            scope.declare(name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name))
         for index, name in enumerate(self.file.policies):
             scope.declare(name, "policy", ("policies", index))
         return scope
@@ -132,6 +129,27 @@ class Model:
                 raise self.document.error(("store", index), cause + suggestion(name, self.definitions))
         return [name for name in self.definitions if name in self.file.store]
 
+    def _check_roles(self) -> None:
+        """Check the names and expressions under `disruption` and `trend`."""
+        file, choices = self.file, {}
+        if declared := file.disruption:
+            binary = [n for n, p in self.processes.items() if isinstance(p, MarkovChain) and len(p.values) == 2]
+            moving = [n for n, p in self.processes.items() if isinstance(p, Autoregression)]
+            choices["disruption", "state"] = [declared.state], binary, "a Markov chain with two values"
+            choices["disruption", "shock"] = [declared.shock], moving, "an ar1 process"
+            choices["disruption", "size"] = [declared.size], list(self.parameters), "a parameter"
+            for role in "supply", "price":
+                self.expression(getattr(declared, role), ("disruption", role))
+            for label, text in declared.show.items():
+                self.scope.parse(text, ("disruption", "show", label))
+        if file.trend:
+            self.scope.parse(file.trend.growth, ("trend", "growth"))
+            variables = [*self.endogenous, *self.policies, *self.definitions]
+            choices["trend", "variables"] = file.trend.variables, variables, "a variable"
+        for key, (names, allowed, kind) in choices.items():
+            for name in set(names) - set(allowed):
+                raise self.document.error(key, f"'{name}' is not {kind}.{suggestion(name, allowed)}")
+
     def _steady_state(self) -> dict[str, Node]:
         section = self.steady_section
         if self.file.steady_state and self.file.steady_state_guess:
@@ -144,7 +162,5 @@ class Model:
         for name, node in entries.items():
             for leaf in leaves(node):
                 if leaf.op == "variable" and leaf.label not in entries and leaf.label not in self.exogenous:
-                    raise self.document.error(
-                        (section, name), f"'{leaf.label}' has no entry in this section."
-                    )
+                    raise self.document.error((section, name), f"'{leaf.label}' has no entry in this section.")
         return entries

@@ -7,13 +7,13 @@ its operands, so what depends on parameters or states alone is not repeated in t
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from oilrisk.models import elementary, graph, native
 from oilrisk.models.emitter import Function, Operand, module
-from oilrisk.models.graph import ONE, Node, apply
+from oilrisk.models.graph import Node
+from oilrisk.models.powers import lower_powers
 
 LANES = 16  # Two AVX-512 registers: independent chains hide the latency of exp and log.
 
@@ -56,8 +56,9 @@ def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
             home.update(dict.fromkeys(nodes, index))
         for name, nodes in stage.outputs.items():
             first_row[name], rows = rows, rows + len(nodes)
-            lowered = graph.rewrite(nodes, _lower_power)
-            results += [(index, at, node) for at, node in enumerate(lowered, first_row[name])]
+            results += [(index, at, node) for at, node in enumerate(nodes, first_row[name])]
+    lowered = lower_powers([node for _, _, node in results])
+    results = [(index, at, node) for (index, at, _), node in zip(results, lowered, strict=True)]
 
     operations = [node for node in graph.walk(node for _, _, node in results) if node.args]
     for node in operations:
@@ -79,9 +80,7 @@ def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
     return module(functions), first_row, rows
 
 
-def _stage(
-    name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]
-) -> Function:
+def _stage(name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]) -> Function:
     f = Function(name, ["work"], LANES)
     values: dict[Node, str] = {}
 
@@ -121,22 +120,3 @@ def _operation(f: Function, op: str, args: list[Operand]) -> str:
         case "if_less":
             return f.choose("olt", *args)
     raise NotImplementedError(f"cannot compile '{op}'")
-
-
-def _lower_power(node: Node) -> Node:
-    """Write a power with products, or with exp and log, whose logarithm other powers then share."""
-    if node.op != "pow":
-        return node
-    base, exponent = node.args
-    if exponent.op == "number" and exponent.label.is_integer() and abs(exponent.label) <= 16:
-        power = ONE
-        for bit in f"{abs(int(exponent.label)):b}":
-            power = power * power * (base if bit == "1" else ONE)
-        return power if exponent.label > 0 else ONE / power
-    sign = _if_whole(exponent, _if_whole(exponent * 0.5, 1.0, -1.0), math.nan)
-    return apply("exp", exponent * apply("log_size", base)) * apply("if_less", base, 0, sign, 1)
-
-
-def _if_whole(value: Node, then: Node | float, otherwise: Node | float) -> Node:
-    fraction = value + elementary.ROUNDER - elementary.ROUNDER - value
-    return apply("if_less", 0, apply("abs", fraction), otherwise, then)

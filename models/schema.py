@@ -59,6 +59,24 @@ class Response(Section):
     show: dict[str, str] = Field(min_length=1)
 
 
+class Disruption(Section):
+    """What scenarios need to know: the disaster's chain and size, the supply that it cuts, and its price."""
+
+    state: str
+    size: str
+    supply: str
+    shock: str
+    price: str
+    show: dict[str, str] = Field(default_factory=dict)
+
+
+class Trend(Section):
+    """The `variables` are divided by a trend whose gross `growth` into next period is given."""
+
+    growth: str
+    variables: list[str]
+
+
 class ModelFile(Section):
     name: str = "model"
     note: str = ""
@@ -72,3 +90,5 @@ class ModelFile(Section):
     steady_state_guess: dict[str, Expression] = Field(default_factory=dict)
     store: list[str] | None = None
     responses: dict[str, Response] = Field(default_factory=dict)
+    disruption: Disruption | None = None
+    trend: Trend | None = None

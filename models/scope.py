@@ -55,9 +55,7 @@ class Scope:
     def parse_equation(self, text: str, key: Key) -> list[Node]:
         return self._parse(lambda: parse_equation(text, self.kinds.__contains__), key, None)
 
-    def _parse(
-        self, parser: Callable[[], Sequence[Node]], key: Key, kinds: Collection[str] | None
-    ) -> list[Node]:
+    def _parse(self, parser: Callable[[], Sequence[Node]], key: Key, kinds: Collection[str] | None) -> list[Node]:
         try:
             roots = parser()
         except ExpressionError as error:
@@ -84,9 +82,7 @@ class Scope:
             return [name for name in TopologicalSorter(needs).static_order() if name in needs]
         except CycleError as error:
             circle = error.args[1][::-1]
-            raise self.document.error(
-                key(circle[0]), f"circular definition: {' -> '.join(circle)}."
-            ) from None
+            raise self.document.error(key(circle[0]), f"circular definition: {' -> '.join(circle)}.") from None
 
     def define(self, definitions: dict[str, Node], transitions: dict[str, Node]) -> None:
         """Write the definitions, and each state's `next`, in terms of states, policies and shocks."""
@@ -111,9 +107,7 @@ class Scope:
             return self._one_period_on(node.label, key) if node.lead else self.definitions[node.label]
 
         expanded = graph.rewrite([root], expand)[0]
-        known = {
-            variable(name, 1): node for name, node in self.transitions.items() if not node.dates & TOMORROW
-        }
+        known = {variable(name, 1): node for name, node in self.transitions.items() if not node.dates & TOMORROW}
         settled = graph.rewrite([expanded], lambda node: known.get(node, node), is_expectation)[0]
         return expanded if settled.dates & TOMORROW else settled
 
@@ -136,14 +130,10 @@ class Scope:
     def require_known(self, root: Node, key: Key, ahead: Collection[str] = ()) -> Node:
         """Refuse `root` unless it is known today, but for next period's names of the kinds in `ahead`."""
         if shock := self.undated_shock(root):
-            raise self.document.error(
-                key, f"the shock '{shock}' is not a state, so it appears as {shock}(+1)."
-            )
+            raise self.document.error(key, f"the shock '{shock}' is not a state, so it appears as {shock}(+1).")
         for node in graph.walk([root], is_expectation):
             if node.op == "next_expect":
-                raise self.document.error(
-                    key, "next period's expectation is not known today; wrap it in E[...]."
-                )
+                raise self.document.error(key, "next period's expectation is not known today; wrap it in E[...].")
             if node.lead and self.kinds[node.label] not in ahead:
                 raise self.document.error(key, f"'{spell(node)}' is not known today; wrap it in E[...].")
         return root

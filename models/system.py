@@ -41,17 +41,14 @@ class System:
         self._promoted_at: list[Key] = []
 
         self.transitions = [
-            self._lower(node, ("states", name, "next"), promote=True)
-            for name, node in model.transitions.items()
+            self._lower(node, ("states", name, "next"), promote=True) for name, node in model.transitions.items()
         ]
         self.equation_keys: list[Key] = [("equations", index) for index in range(len(model.equations))]
         self.sides = [
             (self._lower(left, key), self._lower(right, key))
             for key, (left, right) in zip(self.equation_keys, model.equations, strict=True)
         ]
-        self.definitions = {
-            name: self._lower(node, ("definitions", name)) for name, node in model.definitions.items()
-        }
+        self.definitions = {name: self._lower(node, ("definitions", name)) for name, node in model.definitions.items()}
         self.sides += [(variable(name), self._lowered[node]) for name, node in self.promoted.items()]
         self.equation_keys += self._promoted_at
         self.policies = [*model.policies, *self.promoted]
@@ -63,10 +60,13 @@ class System:
             self._split_transition(name, transition)
 
     def expression(self, text: str, key: Key) -> Node:
-        """A user's expression of the model's variables, in the same terms as the residuals."""
-        node = self.model.expression(text, key)
-        if any(part.op == "expect" and part not in self._lowered for part in graph.walk([node])):
-            raise self.model.document.error(key, "give this expectation a name under `definitions` first.")
+        """A user's expression of this period's variables and the next's, in the same terms as the residuals."""
+        scope = self.model.scope
+        node = scope.resolve(scope.parse(text, key), key)
+        if shock := scope.undated_shock(node):
+            raise self.model.document.error(key, f"this depends on the shock '{shock}', so date it (+1).")
+        if any(is_expectation(part) and part not in self._lowered for part in graph.walk([node], is_expectation)):
+            raise self.model.document.error(key, "an expectation here must be one of the model's, and dated today.")
         return graph.substitute([node], self._lowered)[0]
 
     def _lower(self, root: Node, key: Key, *, promote: bool = False) -> Node:
@@ -106,9 +106,7 @@ class System:
                     )
                 if integrand.dates and integrand not in self.integrands:
                     self.integrands.append(integrand)
-                terms.append(
-                    factor * (integral(self.integrands.index(integrand)) if integrand.dates else integrand)
-                )
+                terms.append(factor * (integral(self.integrands.index(integrand)) if integrand.dates else integrand))
             self._lowered[expectation] = graph.total(terms)
         return self._lowered[expectation]
 

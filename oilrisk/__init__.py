@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from oilrisk._api import open, resume, run
+    from oilrisk._api import analyse, open, report, resume, run
     from oilrisk.cluster.coordinator import NotConverged
     from oilrisk.cluster.errors import ClusterError
     from oilrisk.cluster.signals import Interrupted
@@ -25,7 +25,9 @@ __all__ = [
     "NotConverged",
     "RunError",
     "StorageError",
+    "analyse",
     "open",
+    "report",
     "resume",
     "run",
 ]

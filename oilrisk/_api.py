@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from oilrisk import _jobs, _runner
 from oilrisk._backends import Direct
@@ -66,25 +67,49 @@ def open(run: PathLike) -> xarray.DataTree:
     if not results[""].exists():
         raise RunError(f"{directory.path}: has no results yet.")
     if state == NOT_CONVERGED:
-        warnings.warn(
-            f"{directory.path} did not converge; it holds the last iterate.", RuntimeWarning, stacklevel=2
-        )
+        warnings.warn(f"{directory.path} did not converge; it holds the last iterate.", RuntimeWarning, stacklevel=2)
     if state == DONE and (lost := results.missing_chunks()):
         warnings.warn(
-            f"{results.path} has lost parts of {', '.join(lost)}; they read as NaN.",
-            RuntimeWarning,
-            stacklevel=2,
+            f"{results.path} has lost parts of {', '.join(lost)}; they read as NaN.", RuntimeWarning, stacklevel=2
         )
     tree = results.open()
-    if "continuation" in tree.children:
-        path = tree["continuation"].to_dataset()
-        tree["continuation"] = path.isel({path.attrs["parameter"]: slice(path.attrs["finished_steps"])})
+    for node in [node for node in tree.subtree if "finished_steps" in node.attrs]:
+        tree[node.path] = node.to_dataset().isel({node.attrs["parameter"]: slice(node.attrs["finished_steps"])})
     return tree
 
 
-def _finish(
-    directory: Run, placement: Direct, progress: bool, job: _jobs.Job | None = None
-) -> xarray.DataTree:
+def analyse(
+    run: PathLike,
+    type: str,
+    *,
+    case: int | dict[str, float] | None = None,
+    backend: str = "local",
+    workers: int | None = None,
+    address: str | None = None,
+    **options: Any,
+) -> xarray.Dataset:
+    """Put one question to a stored solution, or to one `case` of a sweep. Nothing is stored.
+
+    `type` is "values", "uncertainty", "simulation", "moments", "response", "scenario", "linearised" or
+    "accuracy". The `options` are the keys of that type in a `kind: analyse` job.
+
+    >>> oilrisk.analyse("runs/two-country", "scenario", duration=4, price=70).dollars
+    """
+    placement, job = Direct(backend, workers, address), _jobs.prepare(_runner.question(run, type, case, options))
+    _runner.check(job, placement)
+    with _runner.passing_directory(Run(run), placement) as folder:
+        _runner.create(job, Run(folder))
+        return _finish(Run(folder), placement, False, job)[type].to_dataset().load()
+
+
+def report(run: PathLike, out: PathLike | None = None) -> Path:
+    """Write a run's report into the directory `out`, by default RUN/report, and return the page's path."""
+    from oilrisk._report.run import report
+
+    return report(Run(run), Path(out) if out else None)
+
+
+def _finish(directory: Run, placement: Direct, progress: bool, job: _jobs.Job | None = None) -> xarray.DataTree:
     display = choose_display(progress)
     summary = _runner.carry_out(directory, placement, display, job)
     display.note("\n".join(summary.lines))

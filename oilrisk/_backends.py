@@ -52,9 +52,7 @@ class Direct:
     def __post_init__(self) -> None:
         if self.name not in BACKENDS:
             raise InputError(f"unknown back end '{self.name}'.{suggestion(str(self.name), BACKENDS)}")
-        if self.workers is not None and not (
-            isinstance(self.workers, int) and 1 <= self.workers <= MAX_WORKERS
-        ):
+        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= MAX_WORKERS):
             raise InputError(f"workers must be a whole number from 1 to {MAX_WORKERS}, not {self.workers!r}.")
         if self.address and self.name == "local":
             raise InputError("an address needs a back end to go with it: dask or ray.")
@@ -76,9 +74,7 @@ class Direct:
         from oilrisk.cluster.ray_backends import AttachedRay, LocalRay
 
         return (
-            AttachedRay(self.address, demand, note, self.workers)
-            if self.address
-            else LocalRay(run.keys, demand, note)
+            AttachedRay(self.address, demand, note, self.workers) if self.address else LocalRay(run.keys, demand, note)
         )
 
 

@@ -20,29 +20,22 @@ if TYPE_CHECKING:
     from oilrisk._jobs import Job
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 75
+ANALYSES = "values, uncertainty, simulation, moments, response, scenario, linearised, accuracy"
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 JobArgument = Annotated[Path, typer.Argument(metavar="JOB.yaml", help="The job file.", readable=False)]
 RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="The run's directory.", readable=False)]
 Out = Annotated[Path, typer.Option("--out", metavar="RUN", help="A new directory for the run.")]
 Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable."),
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the job; repeatable.")
 ]
 BackendName = Annotated[str, typer.Option("--backend", metavar="local|dask|ray", help="Who does the work.")]
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")
-]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads or processes; by default one per core.")]
 Address = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", help="A running Dask scheduler or Ray cluster to use instead."),
+    str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler or Ray cluster to use instead.")
 ]
-Site = Annotated[
-    Path | None, typer.Option("--profile", metavar="SITE.yaml", help="The cluster's site profile.")
-]
+Site = Annotated[Path | None, typer.Option("--profile", metavar="SITE.yaml", help="The cluster's site profile.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,9 +46,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _oilrisk(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Solve oil and disaster-risk models globally, on a laptop or a cluster.
 
@@ -86,9 +77,7 @@ def run(
 
 
 @app.command()
-def resume(
-    run: RunArgument, backend: BackendName = "local", workers: Workers = None, address: Address = None
-) -> None:
+def resume(run: RunArgument, backend: BackendName = "local", workers: Workers = None, address: Address = None) -> None:
     """Continue a run from its last good checkpoint."""
     with _reporting(run):
         from oilrisk._backends import Direct
@@ -98,17 +87,11 @@ def resume(
 
 @app.command()
 def submit(
-    job: Annotated[
-        Path, typer.Argument(metavar="JOB.yaml|RUN", help="A job file, or a run to submit again.")
-    ],
-    out: Annotated[
-        Path | None, typer.Option(metavar="RUN", help="A new directory that all nodes can see.")
-    ] = None,
+    job: Annotated[Path, typer.Argument(metavar="JOB.yaml|RUN", help="A job file, or a run to submit again.")],
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="A new directory that all nodes can see.")] = None,
     site: Site = None,
     settings: Settings = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the batch script, and do nothing.")
-    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the batch script, and do nothing.")] = False,
 ) -> None:
     """Submit a job, or a stored run, to SLURM."""
     with _reporting():
@@ -138,15 +121,51 @@ def cancel(run: RunArgument) -> None:
 
 
 @app.command()
-def status(
-    run: RunArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
-) -> None:
+def status(run: RunArgument, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
     """Tell how far a run has come."""
     with _reporting():
         from oilrisk import _status
 
         facts = _status.gather(Run(run))
         print(json.dumps(facts, indent=2) if as_json else "\n".join(_status.in_words(facts)))
+
+
+@app.command()
+def analyse(
+    run: RunArgument,
+    kind: Annotated[str, typer.Argument(metavar="TYPE", help=f"One of: {ANALYSES}.")],
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="An option of that type; repeatable.")
+    ] = None,
+    case: Annotated[int | None, typer.Option(metavar="N", help="The case's number, if RUN is a sweep.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="Keep the result, as a new run.")] = None,
+    backend: BackendName = "local",
+    workers: Workers = None,
+    address: Address = None,
+) -> None:
+    """Put one question to a stored solution."""
+    with _reporting(out):
+        from oilrisk import _jobs, _runner
+        from oilrisk._backends import Direct
+
+        placement = Direct(backend, workers, address)
+        job = _jobs.prepare(_runner.question(run, kind, case, {}), settings or [], under=("analyses", kind))
+        _runner.check(job, placement)
+        with contextlib.nullcontext(out) if out else _runner.passing_directory(Run(run), placement) as folder:
+            _runner.create(job, Run(folder))
+            _carry_out(folder, placement, job, kept=bool(out))
+
+
+@app.command()
+def report(
+    run: RunArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIRECTORY", help="Instead of RUN/report.")] = None,
+) -> None:
+    """Write a run's report: one HTML page, and its figures and tables as files."""
+    with _reporting():
+        from oilrisk._report.run import report
+
+        print(f"Wrote {report(Run(run), out)}, with figures/ and tables/ beside it.")
 
 
 @app.command()
@@ -163,9 +182,7 @@ def check(job: JobArgument, settings: Settings = None, site: Site = None) -> Non
 @app.command()
 def examples(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to write out.")] = None,
-    with_model: Annotated[
-        bool, typer.Option("--with-model", help="Write its model file too, for editing.")
-    ] = False,
+    with_model: Annotated[bool, typer.Option("--with-model", help="Write its model file too, for editing.")] = False,
 ) -> None:
     """List the shipped jobs, or write one into the current directory."""
     with _reporting():
@@ -179,7 +196,7 @@ def examples(
         print(f"  oilrisk run {written[0]} --out runs/{written[0].stem}")
 
 
-def _carry_out(path: Path, placement: Placement, job: Job | None = None) -> None:
+def _carry_out(path: Path, placement: Placement, job: Job | None = None, *, kept: bool = True) -> None:
     from oilrisk import _runner
     from oilrisk.cluster.progress import choose_display
 
@@ -187,7 +204,7 @@ def _carry_out(path: Path, placement: Placement, job: Job | None = None) -> None
     summary = _runner.carry_out(Run(path), placement, display, job)
     opening = ["", "Open the result in Python:", f"  import oilrisk; result = oilrisk.open({str(path)!r})"]
     opening += [f"or without oilrisk: xarray.open_datatree({str(path / 'results.zarr')!r})"]
-    display.note("\n".join(["", *summary.lines, *opening]))
+    display.note("\n".join(["", *summary.lines, *(opening if kept else [])]))
     for warning in summary.warnings:
         display.warn(warning)
 

@@ -30,12 +30,9 @@ def write_out(name: str, folder: Path, *, with_model: bool) -> list[Path]:
         raise InputError(f"there is no example '{name}'.{suggestion(name, jobs)}")
     job = folder / f"{name}.yaml"
     texts = {job: jobs[name].read_text()}
-    if with_model and (line := re.search(r"^model: (\S+).*$", texts[job], re.MULTILINE)):
+    if with_model and (line := re.search(r"\bmodel: (\S+)$", texts[job], re.MULTILINE)):
         model = folder / f"{line[1]}-model.yaml"
-        texts = {
-            job: texts[job].replace(line[0], f"model: {model.name}"),
-            model: shipped_models()[line[1]].read_text(),
-        }
+        texts = {job: texts[job].replace(line[0], f"model: {model.name}"), model: shipped_models()[line[1]].read_text()}
     for path, text in texts.items():
         if path.exists() and (path.is_dir() or path.read_bytes() != text.encode()):
             raise InputError(f"{path}: already exists, and is left as it is. Move it away first.")

@@ -24,11 +24,12 @@ from oilrisk.models.document import (
 from oilrisk.models.validation import Section
 
 if TYPE_CHECKING:
+    from oilrisk._report import parts
     from oilrisk.cluster.coordinator import Computation
     from oilrisk.storage.results import Results
 
 # Each kind's module has `prepare(document, folder)` and `restore(record)`, which return a Job.
-KINDS = {"solve": "oilrisk._solve"}
+KINDS = {"solve": "oilrisk._kinds.solve", "analyse": "oilrisk._kinds.analyse"}
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -66,6 +67,7 @@ class Job(Protocol):
     """A checked job. `record` holds all that `restore` needs, and goes into the run's attributes."""
 
     record: dict[str, Any]
+    note: str  # What must be said wherever its results are shown.
 
     def needs(self) -> Needs:
         """Quick, and safe to call however large the job is."""
@@ -77,9 +79,12 @@ class Job(Protocol):
 
     def summary(self, results: Results) -> Summary: ...
 
+    def report(self, results: Results) -> list[parts.Section]:
+        """The sections for whatever results there are so far."""
 
-def prepare(source: JobSource, settings: Sequence[str] = ()) -> Job:
-    """Read a job from a file or a mapping, with `settings` of the form dotted.key=value on top."""
+
+def prepare(source: JobSource, settings: Sequence[str] = (), under: tuple[str, ...] = ()) -> Job:
+    """Read a job from a file or a mapping, with `settings` of the form dotted.key=value `under` a section."""
     if isinstance(source, Mapping):
         document, folder = from_mapping(source, "job"), Path.cwd()
     else:
@@ -90,7 +95,7 @@ def prepare(source: JobSource, settings: Sequence[str] = ()) -> Job:
         place = f"--set {setting}"
         if not equals or not all(parts := key.strip().split(".")):
             raise InputError(f"{place}: expected dotted.key=value, such as solver.tolerance=1e-6.")
-        document = document.updated(tuple(parts), parse_value(text, place), place)
+        document = document.updated((*under, *parts), parse_value(text, place), place)
     kind = document.data.get("kind")
     if not isinstance(kind, str) or kind not in KINDS:
         cause = "this key is required." if kind is None else f"unknown kind '{kind}'."

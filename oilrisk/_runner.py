@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import platform
+import tempfile
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
+from typing import Any
 
 import oilrisk
 from oilrisk import _jobs, _resources
-from oilrisk._backends import Placement
+from oilrisk._backends import Direct, Placement
 from oilrisk._jobs import Job, Summary
 from oilrisk._resources import in_words
 from oilrisk.cluster.coordinator import Coordinator, NotConverged
 from oilrisk.cluster.progress import Display
 from oilrisk.cluster.signals import StopRequests
+from oilrisk.storage.files import writing
 from oilrisk.storage.results import Results
 from oilrisk.storage.run import DONE, FAILED, INTERRUPTED, NOT_CONVERGED, RUNNING, Run
 
@@ -36,9 +42,22 @@ def create(job: Job, run: Run) -> None:
     _resources.require_disk(job.needs(), run.path)
     versions = {"oilrisk": oilrisk.__version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
-    run.create(
-        {**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")}
-    )
+    run.create({**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")})
+
+
+def question(run: str | os.PathLike[str], kind: str, case: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The job for a single analysis, which is named after its type."""
+    return {"kind": "analyse", "solution": os.fspath(run), "case": case, "analyses": {kind: {"type": kind, **options}}}
+
+
+@contextlib.contextmanager
+def passing_directory(beside: Run, placement: Direct) -> Iterator[Path]:
+    """For a run that is not kept. Workers elsewhere can see it only if it lies with the run that they read."""
+    parent = beside.path if placement.address else Path(tempfile.gettempdir())
+    with writing(parent):
+        folder = tempfile.TemporaryDirectory(prefix="oilrisk-", dir=parent, ignore_cleanup_errors=True)
+    with folder:
+        yield Path(folder.name)
 
 
 def carry_out(run: Run, placement: Placement, display: Display, job: Job | None = None) -> Summary:
@@ -52,9 +71,7 @@ def carry_out(run: Run, placement: Placement, display: Display, job: Job | None 
     return job.summary(results)
 
 
-def _coordinate(
-    run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests
-) -> None:
+def _coordinate(run: Run, record: dict, job: Job, placement: Placement, display: Display, stop: StopRequests) -> None:
     results, interval = Results(run), record["job"]["checkpoint"]["interval"]
     run.report(RUNNING, message=None)
     try:

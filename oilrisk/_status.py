@@ -84,9 +84,7 @@ def cancel(run: Run) -> str:
     if not run.wait_until_free(CANCEL_SECONDS if pid or jobs else 0):
         status = run.status()
         where = f"process {status.get('pid')} on {status.get('host')}"
-        raise RunError(
-            f"{run.path}: {where} {'is finishing its step' if pid else 'must be stopped from there'}."
-        )
+        raise RunError(f"{run.path}: {where} {'is finishing its step' if pid else 'must be stopped from there'}.")
     state = run.status()["state"]
     if state == DONE or not (pid or jobs):
         return f"Nothing to cancel: the run is {state}."

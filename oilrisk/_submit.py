@@ -21,15 +21,11 @@ class ProfileFile(Section, Profile):
     pass
 
 
-def submit(
-    source: Path, out: Path | None, site: Path | None, settings: Sequence[str], *, dry_run: bool
-) -> list[str]:
+def submit(source: Path, out: Path | None, site: Path | None, settings: Sequence[str], *, dry_run: bool) -> list[str]:
     """Submit the job file, or the stored run, at `source`. Return what to print."""
     stored = source.is_dir()
     if stored and (out or settings):
-        raise InputError(
-            f"{source}: is a directory. To submit a stored run again, leave out --out and --set."
-        )
+        raise InputError(f"{source}: is a directory. To submit a stored run again, leave out --out and --set.")
     if not stored and not out:
         raise InputError("say where the run goes, with --out RUN.")
     run = Run(out or source)
@@ -57,11 +53,7 @@ def submit(
     except slurm.Refused as error:
         raise InputError(f"{site or run.path}: {error}") from None
     quoted = shlex.quote(str(out or source))
-    return [
-        *lines,
-        f"Submitted SLURM job {number}. You can log out.",
-        f"Follow it with: oilrisk status {quoted}",
-    ]
+    return [*lines, f"Submitted SLURM job {number}. You can log out.", f"Follow it with: oilrisk status {quoted}"]
 
 
 def _holds(run: Run, job: _jobs.Job) -> bool:

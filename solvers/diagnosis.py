@@ -30,22 +30,14 @@ def diagnose(pool: Pool, spec: Spec, now: Iteration, limits: Limits) -> str:
     logged = sweep.can_be_logged(sweep.look_ahead(pool, spec, sweep.STAY))
     suspects = sorted((one for part in pool.each(_suspects, spec, logged) for one in part), reverse=True)
     if now.verdict == BROKE_DOWN:
-        what = (
-            f"{now.failed:,} node(s) have no solution" if now.failed else "next period's values are undefined"
-        )
+        what = f"{now.failed:,} node(s) have no solution" if now.failed else "next period's values are undefined"
         lines = [f"{what} after {now.sweeps} sweeps. Try other bounds, more points, or a continuation."]
     else:
-        cure = (
-            "It has stopped falling." if now.verdict == STALLED else "Resuming allows as many sweeps again."
-        )
-        lines = [
-            f"maxdist is {now.maxdist:.2e} after {now.sweeps} sweeps, not below {limits.tolerance:g}. {cure}"
-        ]
+        cure = "It has stopped falling." if now.verdict == STALLED else "Resuming allows as many sweeps again."
+        lines = [f"maxdist is {now.maxdist:.2e} after {now.sweeps} sweeps, not below {limits.tolerance:g}. {cure}"]
     lines.append("The worst nodes:")
     for one in suspects[:SHOWN]:
-        state = ", ".join(
-            f"{name}={value:.6g}" for name, value in zip(problem.grid.axes, one.state, strict=True)
-        )
+        state = ", ".join(f"{name}={value:.6g}" for name, value in zip(problem.grid.axes, one.state, strict=True))
         key = problem.system.equation_keys[one.equation]
         moved = f"{problem.system.policies[one.policy]} moves by {one.size:.1e}"
         trouble = (moved, "no solution", "undefined values")[one.trouble]
@@ -72,13 +64,7 @@ def _suspects(site: Site, spec: Spec, logged: list[bool]) -> list[_Suspect]:
         equations = abs(results[:, count : 2 * count] * results[:, 2 * count :]).argmax(axis=1)  # NaN wins.
         states = problem.grid.states(index, worst).tolist()
         return [
-            _Suspect(
-                int(trouble[node]),
-                changes[node].max(),
-                tuple(state),
-                int(changes[node].argmax()),
-                int(equation),
-            )
+            _Suspect(int(trouble[node]), changes[node].max(), tuple(state), int(changes[node].argmax()), int(equation))
             for node, state, equation in zip(worst, states, equations, strict=True)
         ]
 

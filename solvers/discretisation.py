@@ -17,9 +17,7 @@ def rouwenhorst(points: int, rho: float, sigma: float, mean: float = 0.0) -> tup
     staying_high = [np.ones(1)]
     for _ in range(points - 1):
         staying_high.append(np.convolve(staying_high[-1], [1 - stay, stay]))
-    matrix = np.array(
-        [np.convolve(staying_high[i], staying_high[points - 1 - i][::-1]) for i in range(points)]
-    )
+    matrix = np.array([np.convolve(staying_high[i], staying_high[points - 1 - i][::-1]) for i in range(points)])
     step = 2 * sigma / np.sqrt((1 - rho**2) * max(points - 1, 1))
     return mean + step * (np.arange(points) - (points - 1) / 2), matrix
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -41,9 +42,7 @@ class Exogenous:
         self.states = [built[name] for name in self.names]
         self.shocks = [built[name] for name in model.shocks]
         # Markov chains go first, since next period's value of a chain may shift an autoregression.
-        self.in_causal_order = sorted(
-            built.values(), key=lambda process: not isinstance(process, kinds.Chain)
-        )
+        self.in_causal_order = sorted(built.values(), key=lambda process: not isinstance(process, kinds.Chain))
         self.axes = {process.name: process.points for process in self.states}
         self._check()
 
@@ -60,10 +59,21 @@ class Exogenous:
         return [self._matrix(block) for block in self.blocks]
 
     @cached_property
+    def steps(self) -> list[list[np.ndarray]]:
+        """Each block's matrix as sparse ones to apply in turn, each integrating one process out."""
+        return [self._steps(block) or [self._matrix(block)] for block in self.blocks]
+
+    @cached_property
     def shock_nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """Every combination of the normal shocks' nodes, (combinations, shocks), and its weight."""
         weights = cartesian([shock.law({})[1] for shock in self.shocks]).prod(axis=1)
         return cartesian([shock.points for shock in self.shocks]), weights
+
+    @cached_property
+    def integration_nodes(self) -> int:
+        """How many outcomes next period has."""
+        steady = {node: np.array([value]) for node, value in self._calibration.values.items()}
+        return math.prod(process.law(steady)[0].shape[-1] for process in self.in_causal_order)
 
     def transition_rows(self, slabs: np.ndarray) -> np.ndarray:
         """Rows of the whole transition matrix."""
@@ -99,33 +109,53 @@ class Exogenous:
                 result[at, at] = np.clip(slope, -0.999, 0.999)
         return result
 
-    def _on_block(self, block: list[str], lead: int = 0) -> dict[Node, np.ndarray]:
+    def _on_block(self, block: list[str]) -> dict[Node, np.ndarray]:
         columns = cartesian([self.axes[name] for name in block]).T
-        return {variable(name, lead): column for name, column in zip(block, columns, strict=True)}
+        return {variable(name): column for name, column in zip(block, columns, strict=True)}
 
     def _matrix(self, block: list[str]) -> np.ndarray:
-        members = [self.states[self.names.index(name)] for name in block]
-        shape = [len(process.points) for process in members]
-        today = {**self._calibration.values, **self._on_block(block)}
-        matrix = np.ones((math.prod(shape), *shape))
-        for axis, process in enumerate(members):
-            shifts = process.needs if isinstance(process, kinds.Autoregression) else ()
-            moving = [block.index(name) for name in shifts]
-            for outcome in np.ndindex(*(shape[other] for other in moving)):
-                where: list[slice] = [slice(None)] * matrix.ndim
-                for other, index in zip(moving, outcome, strict=True):
-                    today[variable(block[other], 1)] = members[other].points[index]
-                    where[1 + other] = slice(index, index + 1)
-                spread = [len(matrix), *(size if at == axis else 1 for at, size in enumerate(shape))]
-                matrix[tuple(where)] *= process.on_grid(today, self._order).reshape(spread)
-        return matrix.reshape(len(matrix), -1)
+        shape = [len(self.axes[name]) for name in block]
+        matrix = reduce(np.multiply, (self._weights(block, name) for name in block))
+        return np.broadcast_to(matrix, shape * 2).reshape(math.prod(shape), -1)
+
+    def _weights(self, block: list[str], name: str) -> np.ndarray:
+        """One process's weights, over today's axes of its block and then tomorrow's; 1 long where they do not vary."""
+        process = self.states[self.names.index(name)]
+        lead = int(isinstance(process, kinds.Autoregression))
+        causes = list(dict.fromkeys([(name, 0), *((other, lead) for other in process.needs)]))
+        columns = cartesian([self.axes[other] for other, _ in causes]).T
+        values = {variable(*cause): column for cause, column in zip(causes, columns, strict=True)}
+        weights = process.on_grid({**self._calibration.values, **values}, self._order)
+        places = [block.index(other) + date * len(block) for other, date in [*causes, (name, 1)]]
+        shape = [len(self.axes[other]) for other, _ in [*causes, (name, 1)]]
+        weights = weights.reshape(shape + [1] * (2 * len(block) - len(shape)))
+        return np.moveaxis(weights, range(len(places)), places)
+
+    def _steps(self, block: list[str]) -> list[np.ndarray]:
+        """A process goes after those whose current value it needs, and before those whose next value it needs."""
+        order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(block, ()))
+        for process in (self.states[self.names.index(name)] for name in block):
+            for other in process.needs:
+                if other != process.name:
+                    order.add(*((process.name, other) if isinstance(process, kinds.Chain) else (other, process.name)))
+        try:
+            names = list(order.static_order())
+        except CycleError:
+            return []
+        shape, steps = [len(self.axes[name]) for name in block], []
+        for name in names:
+            step = self._weights(block, name)
+            for axis, other in enumerate(block):
+                if other != name:  # Its index passes through unchanged.
+                    place = [size if at % len(block) == axis else 1 for at, size in enumerate(shape * 2)]
+                    step = step * np.eye(shape[axis]).reshape(place)
+            steps.append(step.reshape(math.prod(shape), -1))
+        return steps
 
     def _check(self) -> None:
         document = self._calibration.model.document
         if math.prod(len(shock.points) for shock in self.shocks) > MAX_SHOCK_NODES:
-            raise document.error(
-                ("exogenous",), f"the normal shocks have over {MAX_SHOCK_NODES:,} nodes together."
-            )
+            raise document.error(("exogenous",), f"the normal shocks have over {MAX_SHOCK_NODES:,} nodes together.")
         for block in self.blocks:
             if math.prod(len(self.axes[name]) for name in block) > MAX_JOINT_STATES:
                 cause = f"{', '.join(block)} depend on each other and have over {MAX_JOINT_STATES:,} states together."
@@ -139,11 +169,7 @@ class Exogenous:
         proper = (abs(matrix - 0.5) <= 0.5 + 1e-12).all(axis=2)
         for point, row in np.argwhere(~proper | (abs(matrix.sum(axis=2) - 1) > 1e-9)):
             entries = matrix[point, row]
-            cause = (
-                f"sum to {entries.sum():.10g}, not to one"
-                if proper[point, row]
-                else "must lie between 0 and 1"
-            )
+            cause = f"sum to {entries.sum():.10g}, not to one" if proper[point, row] else "must lie between 0 and 1"
             where = "".join(f" at {name} = {grid[variable(name)][point]:.6g}" for name in chain.needs)
             listed = ", ".join(f"{entry:.6g}" for entry in entries)
             key = ("exogenous", chain.name, "transition", int(row))

@@ -24,14 +24,10 @@ def cartesian(axes: Sequence[np.ndarray]) -> np.ndarray:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
-def count_points(
-    calibration: Calibration, text: str | float, key: Key, least: int, most: float = math.inf
-) -> int:
+def count_points(calibration: Calibration, text: str | float, key: Key, least: int, most: float = math.inf) -> int:
     count = calibration.number(text, key)
     if count != int(count) or count < least:
-        raise calibration.model.document.error(
-            key, f"must be a whole number from {least} up, but is {count:g}."
-        )
+        raise calibration.model.document.error(key, f"must be a whole number from {least} up, but is {count:g}.")
     if count > most:
         raise calibration.model.document.error(key, f"{count:,.0f} is over the limit of {most:,}.")
     return int(count)
@@ -47,10 +43,7 @@ def points_key(calibration: Calibration, name: str) -> Key:
 def requested_points(calibration: Calibration) -> dict[str, int]:
     """The number of points of every state, as the model file has it."""
     model, counts = calibration.model, {}
-    for name, spec in {
-        **model.file.states,
-        **{name: model.processes[name] for name in model.exogenous},
-    }.items():
+    for name, spec in {**model.file.states, **{name: model.processes[name] for name in model.exogenous}}.items():
         if isinstance(spec, schema.MarkovChain):
             counts[name] = len(spec.values)
         else:
@@ -120,9 +113,7 @@ class Grid:
         boxes = [dict.fromkeys(self.exogenous, 1)]
         for name, axis in reversed(list(self.exogenous.items())):
             boxes += [boxes[-1] | {name: size} for size in range(2, len(axis) + 1) if len(axis) % size == 0]
-        return min(
-            boxes, key=lambda box: abs(math.log(math.prod(box.values()) * self.slab_nodes / self.chunk_nodes))
-        )
+        return min(boxes, key=lambda box: abs(math.log(math.prod(box.values()) * self.slab_nodes / self.chunk_nodes)))
 
     @cached_property
     def chunk_slabs(self) -> int:
@@ -143,12 +134,8 @@ class Grid:
         return [len(share(self.chunks, rank, sites)) * self.chunk_slabs for rank in range(sites)]
 
     def region(self, chunk: int) -> dict[str, slice]:
-        corner = np.unravel_index(
-            chunk * self.chunk_slabs, [len(axis) for axis in self.exogenous.values()] or [1]
-        )
-        return {
-            name: slice(int(at), int(at) + size) for (name, size), at in zip(self.chunk_box.items(), corner)
-        }  # noqa: B905
+        corner = np.unravel_index(chunk * self.chunk_slabs, [len(axis) for axis in self.exogenous.values()] or [1])
+        return {name: slice(int(at), int(at) + size) for (name, size), at in zip(self.chunk_box.items(), corner)}  # noqa: B905
 
     @cached_property
     def endogenous_values(self) -> np.ndarray:

@@ -22,24 +22,21 @@ from oilrisk.storage.results import StoredGroup
 
 @dataclass(frozen=True)
 class StoredSolution:
-    """An earlier run's policies, and their axes."""
+    """An earlier run's policies, the axes that they are taken to lie on, and a factor for each."""
 
     group: StoredGroup
     axes: Mapping[str, np.ndarray]
+    factors: np.ndarray | float = 1.0
 
 
 def from_linear_rule(site: Site, spec: Spec) -> None:
     problem, grid = spec.problem, spec.problem.grid
     rule = problem.linear
-    logged = np.array(
-        [name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool
-    )
+    logged = np.array([name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool)
     logged &= rule.steady_states > 0
     site.chunks.clear()
     site.chunks.update({index: {} for index in site.share(grid.chunks)})
-    site.map(
-        lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks
-    )
+    site.map(lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks)
 
 
 def from_earlier_steps(site: Site, spec: Spec, last: Spec, reach: float | None) -> None:
@@ -66,9 +63,7 @@ def from_other_grid(pool: Pool, spec: Spec, source: Spec | StoredSolution) -> No
 def keep_solution(site: Site) -> None:
     """End a stage: its image becomes `solved`, and its working arrays go."""
     for index, chunk in site.chunks.items():
-        site.chunks[index] = {"solved": chunk["image"]} | (
-            {"earlier": chunk["solved"]} if "solved" in chunk else {}
-        )
+        site.chunks[index] = {"solved": chunk["image"]} | ({"earlier": chunk["solved"]} if "solved" in chunk else {})
     site.scratch.clear()
 
 
@@ -94,7 +89,7 @@ def _factors(problem: Problem, old: Mapping[str, np.ndarray], new: Mapping[str, 
             matrices.append(np.eye(len(axis)))
         else:
             matrices.append(np.eye(len(old[name]))[abs(axis[:, None] - old[name]).argmin(axis=1)])
-    return [Factor.of(matrix) for matrix in matrices]
+    return kronecker.factors_of(matrices)
 
 
 def _evenly_spaced(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,8 +108,8 @@ def _deal(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
     problem = spec.problem
     old = _source_grid(problem, source)
     if isinstance(source, StoredSolution):
-        names, group = problem.system.policies, source.group
-        parts = site.map(lambda index: read_chunk(group, names, old, index), site.share(old.chunks))
+        names, group, factors = problem.system.policies, source.group, source.factors
+        parts = site.map(lambda index: read_chunk(group, names, old, index) * factors, site.share(old.chunks))
     else:
         parts = [site.chunks[index]["solved"] for index in sorted(site.chunks)]
     site.chunks.clear()

@@ -22,9 +22,12 @@ CONVERGED, BROKE_DOWN, STALLED, OUT_OF_SWEEPS = "converged", "broke down", "stal
 
 @dataclass(frozen=True)
 class Limits:
+    """Convergence is maxdist below `tolerance`, or below `reduction` times that of the first good sweep."""
+
     tolerance: float
     max_sweeps: int
     depth: int
+    reduction: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Iteration:
 
     sweeps: int = 0
     maxdist: float = math.inf
+    first_maxdist: float = 0.0
     failed: int = 0
     evaluations: int = 0
     verdict: str | None = None
@@ -41,6 +45,7 @@ class Iteration:
     weights: list[float] = field(default_factory=list)
     # Anderson's history: the next difference's number (0 after a restart, negative while holding back).
     count: int = 0
+    scales: list[float] = field(default_factory=list)
     gram: list[list[float]] = field(default_factory=list)
     norm: float = math.inf
     retreats: int = 0
@@ -57,9 +62,7 @@ class Iteration:
 Record = tuple[float, int, float]  # A sweep's maxdist, failed nodes and seconds.
 
 
-def iterate(
-    pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int
-) -> tuple[Iteration, list[Record]]:
+def iterate(pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int) -> tuple[Iteration, list[Record]]:
     """Do one sweep or, on a grid of one chunk, as many as the site that holds it does in a moment."""
     if chunks == 1:
         result = pool.each(_burst, spec, limits, now)[0]
@@ -86,18 +89,16 @@ def _timed_sweep(pool: Pool, spec: Spec, limits: Limits, now: Iteration) -> tupl
 
 def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
     """One plain sweep from the point that `now` chose, which may be an accelerated one."""
+    if not now.scales:
+        now = replace(now, scales=np.max(pool.each(sweep.largest_policies, spec), axis=0).tolist())
     extremes = sweep.look_ahead(pool, spec, now.move, now.weights)
     positive = sweep.can_be_logged(extremes)
     logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
     accelerated, after = bool(now.weights), replace(now, sweeps=now.sweeps + 1, weights=[])
     # Each retreat doubles the number of plain sweeps before the next try.
-    retreat = replace(
-        after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1
-    )
+    retreat = replace(after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1)
     if not np.isfinite(extremes).all():
-        return (
-            retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
-        )
+        return retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
     # Only a plain sweep may change a sign. Otherwise a price that diverges could land on the negative
     # fixed point of its equation.
     if accelerated and logged != now.logged:
@@ -105,7 +106,7 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
 
     count = now.count if logged == now.logged else min(now.count, 0)
     reports = [
-        report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part
+        report for part in pool.each(sweep.solve, spec, logged, now.scales, depth, max(count, 0)) for report in part
     ]
     products = sum((report.products for report in reports[1:]), reports[0].products)
     failed, norm = sum(report.failed for report in reports), math.sqrt(products[0])
@@ -125,9 +126,7 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
         return replace(after, count=0, gram=[])
     if count <= 0:
         return replace(after, count=count + 1, gram=[])
-    gram = anderson.extend_gram(
-        np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count
-    )
+    gram = anderson.extend_gram(np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count)
     weights = anderson.mixing_weights(gram, products).tolist()
     retreats = 0 if count > depth else now.retreats
     return replace(after, count=count + 1, gram=gram.tolist(), weights=weights, retreats=retreats)
@@ -136,7 +135,9 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
 def _judge(now: Iteration, limits: Limits) -> Iteration:
     if now.verdict:
         return now
-    if now.maxdist < limits.tolerance and not now.failed:
+    if not (now.first_maxdist or now.failed) and now.maxdist < 1:
+        now = replace(now, first_maxdist=now.maxdist)
+    if now.maxdist < max(limits.tolerance, limits.reduction * now.first_maxdist) and not now.failed:
         return replace(now, verdict=CONVERGED)
     standing = (now.failed, 0.0 if now.failed else now.maxdist)
     if standing < now.best:

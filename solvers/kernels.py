@@ -58,9 +58,7 @@ def reduction(function: F) -> F:
 
 @cache
 def _source_hash(folder: Path) -> str:
-    sources = [
-        source for path in sorted(folder.glob("*.py")) if b"solvers.kernels" in (source := path.read_bytes())
-    ]
+    sources = [source for path in sorted(folder.glob("*.py")) if b"solvers.kernels" in (source := path.read_bytes())]
     versions = f"{numba.__version__} {sys.version} {LANES}".encode()
     return hashlib.sha256(b"".join([versions, Path(__file__).read_bytes(), *sources])).hexdigest()[:16]
 
@@ -69,9 +67,7 @@ def _source_hash(folder: Path) -> str:
 def _call(context: Any, address: Any, pointers: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pointer = ir.PointerType(ir.DoubleType())
-        operands = [
-            builder.inttoptr(builder.extract_value(args[1], at), pointer) for at in range(len(pointers))
-        ]
+        operands = [builder.inttoptr(builder.extract_value(args[1], at), pointer) for at in range(len(pointers))]
         function = ir.FunctionType(ir.VoidType(), [pointer] * len(operands))
         builder.call(builder.inttoptr(args[0], ir.PointerType(function)), operands)
 

@@ -21,15 +21,16 @@ _BLOCK_BYTES = 400_000  # Two blocks fit in an L2 cache.
 
 
 class Factor(NamedTuple):
-    """A matrix by rows, without its zeros, padded so that each row has a multiple of four entries."""
+    """A matrix that acts along one `axis`, by rows, without its zeros but padded to fours of entries."""
 
     starts: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
     width: int
+    axis: int
 
     @classmethod
-    def of(cls, matrix: np.ndarray) -> Factor:
+    def of(cls, matrix: np.ndarray, axis: int) -> Factor:
         rows = [np.flatnonzero(row) for row in matrix]
         lengths = [max(4, -(-len(row) // 4) * 4) for row in rows]
         starts = np.concatenate([[0], np.cumsum(lengths)])
@@ -37,25 +38,25 @@ class Factor(NamedTuple):
         for start, length, row, values in zip(starts, lengths, rows, matrix, strict=False):
             columns[start : start + length] = np.resize(row, length)
             weights[start : start + len(row)] = values[row]
-        return cls(starts, columns, weights, matrix.shape[1])
+        return cls(starts, columns, weights, matrix.shape[1], axis)
 
     @property
     def height(self) -> int:
         return len(self.starts) - 1
 
 
-def multiply(
-    factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.ndarray | None = None
-) -> np.ndarray:
+def factors_of(matrices: Sequence[np.ndarray]) -> list[Factor]:
+    return [Factor.of(matrix, axis) for axis, matrix in enumerate(matrices)]
+
+
+def multiply(factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.ndarray | None = None) -> np.ndarray:
     """Apply the factors along adjacent axes of `values`, which has `inner` numbers after them. Flat result."""
     result = np.ascontiguousarray(values).reshape(-1)
     for index, factor in enumerate(factors):
-        after = inner * math.prod(later.width for later in factors[index + 1 :])
+        after = inner * math.prod({later.axis: later.width for later in factors if later.axis > factor.axis}.values())
         source = result.reshape(-1, factor.width, after)
         last = index == len(factors) - 1 and index > 0
-        result = (
-            out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
-        )
+        result = out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
         _along_axis(factor, source, result.reshape(len(source), factor.height, after))
     if out is not None:
         out.reshape(-1)[:] = result
@@ -70,12 +71,7 @@ def _along_axis(factor: Factor, source: np.ndarray, target: np.ndarray) -> None:
         for i in range(target.shape[1]):
             out = target[outer, i]
             for at in range(factor.starts[i], factor.starts[i + 1], 4):
-                a, b, c, d = (
-                    rows[columns[at]],
-                    rows[columns[at + 1]],
-                    rows[columns[at + 2]],
-                    rows[columns[at + 3]],
-                )
+                a, b, c, d = (rows[columns[at]], rows[columns[at + 1]], rows[columns[at + 2]], rows[columns[at + 3]])
                 p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
                 if at == factor.starts[i]:
                     for j in range(len(out)):
@@ -109,27 +105,19 @@ def deal_columns(site: Site, columns: Columns, rows: np.ndarray) -> None:
             site.send(rank, piece)
 
 
-def multiply_columns(
-    site: Site, columns: Columns, factors: Sequence[Factor], heights: Sequence[int]
-) -> np.ndarray:
+def multiply_columns(site: Site, columns: Columns, factors: Sequence[Factor], heights: Sequence[int]) -> np.ndarray:
     """Multiply this site's columns, send each site its `heights` rows, and return their extremes."""
     pieces, own = site.receive(), columns.of_site(site.rank, site.size)
     if not pieces:
         return no_extremes(columns.functions)
-    results = {
-        rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows
-    }
+    results = {rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows}
     for rank, result in results.items():
         site.send(rank, result)
     return multiply_blocks(site, columns, factors, list(pieces.values()), list(results.values()))
 
 
 def multiply_blocks(
-    site: Site,
-    columns: Columns,
-    factors: Sequence[Factor],
-    pieces: list[np.ndarray],
-    results: list[np.ndarray],
+    site: Site, columns: Columns, factors: Sequence[Factor], pieces: list[np.ndarray], results: list[np.ndarray]
 ) -> np.ndarray:
     """Multiply the rows stacked in `pieces` into those of `results`, which may be the same arrays.
 

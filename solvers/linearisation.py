@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.linalg import block_diag
 from oilrisk.models import graph
 from oilrisk.models.calibration import Calibration
 from oilrisk.models.derivatives import jacobian, jacobian_at
-from oilrisk.models.graph import variable
+from oilrisk.models.graph import Node, variable
 from oilrisk.models.system import System, integral
 from oilrisk.solvers.exogenous import Exogenous
 from oilrisk.solvers.gensys import gensys
@@ -18,14 +19,16 @@ from oilrisk.solvers.gensys import gensys
 
 @dataclass(frozen=True)
 class LinearRule:
-    """policies = steady_policies + slopes (states - steady_states); endogenous states come first."""
+    """policies = steady_policies + slopes (states - steady_states); endogenous states come first.
+
+    `motion` takes the states' deviations to their expected values one period on.
+    """
 
     steady_states: np.ndarray
     steady_policies: np.ndarray
     slopes: np.ndarray
-
-    def __call__(self, states: np.ndarray) -> np.ndarray:
-        return self.steady_policies + (states - self.steady_states) @ self.slopes.T
+    motion: np.ndarray
+    states: list[str]
 
     def in_logs(self, states: np.ndarray, logged: np.ndarray) -> np.ndarray:
         """The rule that is linear in the logs of the `logged` states and of the positive policies."""
@@ -35,16 +38,12 @@ class LinearRule:
             change = np.einsum("ns,ps->np", gaps, self.slopes)
             positive = self.steady_policies > 1e-8
             return np.where(
-                positive,
-                self.steady_policies * np.exp(change / self.steady_policies),
-                self.steady_policies + change,
+                positive, self.steady_policies * np.exp(change / self.steady_policies), self.steady_policies + change
             )
 
 
 def steady_policies(system: System, calibration: Calibration) -> np.ndarray:
-    return calibration.at_steady_state(
-        [system.promoted.get(name, variable(name)) for name in system.policies]
-    )
+    return calibration.at_steady_state([system.promoted.get(name, variable(name)) for name in system.policies])
 
 
 def linearise(system: System, calibration: Calibration, exogenous: Exogenous) -> LinearRule:
@@ -80,28 +79,40 @@ def linearise(system: System, calibration: Calibration, exogenous: Exogenous) ->
     if not solution.unique:
         cause = f"the model is indeterminate near its steady state, with many stable solutions: {roots}."
         raise model.document.error(("equations",), f"{cause} Check the timing and the parameters.")
-    return LinearRule(steady[:n], steady[n:], solution.impact[n : n + m] * units[n:, None] / units[:n])
+    slopes = solution.impact[n : n + m]
+    closed = (motion[:, :n] + motion[:, n:] @ slopes) * units[:n, None] / units[:n]
+    return LinearRule(steady[:n], steady[n:], slopes * units[n:, None] / units[:n], closed, states)
 
 
-def _derivatives(
-    system: System, calibration: Calibration, states: list[str]
+def slopes_of(
+    nodes: Sequence[Node], rule: LinearRule, system: System, calibration: Calibration
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices of lead y(+1) + current y = 0: states' rows (the exogenous ones empty), then equations."""
-    model = system.model
-    motions = [
-        variable(name, 1) - node for name, node in zip(model.endogenous, system.transitions, strict=True)
-    ]
-    empty = [graph.ZERO] * (len(states) - len(motions))
-    integrals = {integral(index): node for index, node in enumerate(system.integrands)}
-    rows = graph.substitute([*motions, *empty, *system.residuals], integrals)
+    """The steady state of the system's expressions `nodes`, and their slopes on the states under `rule`."""
+    levels, lead, current = _first_order(nodes, system, calibration, rule.states)
+    both = np.vstack([np.eye(len(rule.states)), rule.slopes])
+    return levels, current @ both + lead @ both @ rule.motion
+
+
+def _first_order(
+    nodes: Sequence[Node], system: System, calibration: Calibration, states: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Steady-state values, and derivatives by next period's and by today's states and policies."""
+    rows = graph.substitute(nodes, {integral(index): node for index, node in enumerate(system.integrands)})
     values = dict(calibration.values)
     for name, value in zip(system.policies, steady_policies(system, calibration), strict=True):
         values[variable(name)] = values[variable(name, 1)] = value
+    leaves = ([variable(name, date) for name in [*states, *system.policies]] for date in (1, 0))
+    lead, current = (jacobian_at(jacobian(rows, dated), values, len(rows)) for dated in leaves)
+    return np.array(graph.evaluate(rows, values)), lead, current
+
+
+def _derivatives(system: System, calibration: Calibration, states: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The matrices of lead y(+1) + current y = 0: states' rows (the exogenous ones empty), then equations."""
+    model = system.model
+    motions = [variable(name, 1) - node for name, node in zip(model.endogenous, system.transitions, strict=True)]
+    empty = [graph.ZERO] * (len(states) - len(motions))
+    _, lead, current = _first_order([*motions, *empty, *system.residuals], system, calibration, states)
     names = [*states, *system.policies]
-    lead, current = (
-        jacobian_at(jacobian(rows, [variable(name, date) for name in names]), values, len(rows))
-        for date in (1, 0)
-    )
     keys = [("states", name, "next") for name in states] + system.equation_keys
     for row, column in np.argwhere(~np.isfinite(lead + current)):
         cause = f"has no finite derivative with respect to '{names[column]}' at the steady state."

@@ -64,16 +64,11 @@ class _Generator:
         weights, runs = f.allocate(8 * len(shape)), f.allocate(len(shape) * self.run)
         corner = "%values"
         for axis in range(len(shape)):
-            corner = f.offset(
-                corner, f.emit(f"mul i64 {self._locate(f, axis, weights)}, {self.strides[axis]}")
-            )
+            corner = f.offset(corner, f.emit(f"mul i64 {self._locate(f, axis, weights)}, {self.strides[axis]}"))
         self._sum_runs(f, 0, corner, weights, runs)
         for start, f.width in _pieces(count):
             rows = range(len(shape) if gradient else 1)
-            parts = [
-                [f.load(runs, row * self.run + i * count + start) for row in rows]
-                for i in range(self.orders[-1])
-            ]
+            parts = [[f.load(runs, row * self.run + i * count + start) for row in rows] for i in range(self.orders[-1])]
             value, *slopes = self._combine(f, self.last, weights, parts)
             for row, result in enumerate([value, *slopes[1:], *slopes[:1]]):
                 f.store(result, "%out", row * count + start)
@@ -83,23 +78,16 @@ class _Generator:
         points, order = self.shape[axis], self.orders[axis]
         table = f.offset("%axes", sum(2 + _CELL * (earlier - 1) for earlier in self.shape[:axis]))
         density = f.broadcast(table, 1)
-        u = f.arithmetic(
-            "mul", f.arithmetic("sub", f.broadcast("%point", axis * LANES), f.broadcast(table)), density
-        )
+        u = f.arithmetic("mul", f.arithmetic("sub", f.broadcast("%point", axis * LANES), f.broadcast(table)), density)
         inside = f.choose("ogt", u, 0.0, u, 0.0)
         inside = f.choose("olt", inside, points - 1.0, inside, points - 1.0)
-        cells = f.emit(
-            f"fptosi {f.real} {f.choose('olt', inside, points - 1.5, inside, points - 1.5)} to <4 x i32>"
-        )
+        cells = f.emit(f"fptosi {f.real} {f.choose('olt', inside, points - 1.5, inside, points - 1.5)} to <4 x i32>")
         t = f.arithmetic("sub", inside, f.emit(f"sitofp <4 x i32> {cells} to {f.real}"))
         cell = f.emit(f"sext i32 {f.emit(f'extractelement <4 x i32> {cells}, i32 0')} to i64")
         cubic = f.offset(table, f.emit(f"mul i64 {cell}, {_CELL}"))
         value, slope = f.load(cubic, 2 + 12), f.operand(0.0)
         for power in 2, 1, 0:
-            value, slope = (
-                f.multiply_add(value, t, f.load(cubic, 2 + 4 * power)),
-                f.multiply_add(slope, t, value),
-            )
+            value, slope = (f.multiply_add(value, t, f.load(cubic, 2 + 4 * power)), f.multiply_add(slope, t, value))
         f.store(f.multiply_add(slope, f.arithmetic("sub", u, inside), value), weights, 8 * axis)
         f.store(f.arithmetic("mul", slope, density), weights, 8 * axis + 4)
         first = f.emit(f"sub i64 {cell}, {(order - 1) // 2}")
@@ -119,9 +107,7 @@ class _Generator:
             for i in range(self.orders[axis]):
                 inner_runs.append(f.allocate(depth * self.run))
                 start = f.offset(corner, i * self.strides[axis])
-                f.statement(
-                    f"call void @from_axis{axis + 1}(ptr {start}, ptr {weights}, ptr {inner_runs[-1]})"
-                )
+                f.statement(f"call void @from_axis{axis + 1}(ptr {start}, ptr {weights}, ptr {inner_runs[-1]})")
         for offset, f.width in _pieces(self.run):
             if inner_runs:
                 rows = range(depth if self.gradient else 1)
@@ -136,9 +122,7 @@ class _Generator:
         if axis == self.last:
             return [f.load(corner, offset)]
         steps = (offset + i * self.strides[axis] for i in range(self.orders[axis]))
-        return self._combine(
-            f, axis, weights, (self._unrolled(f, axis + 1, corner, at, weights) for at in steps)
-        )
+        return self._combine(f, axis, weights, (self._unrolled(f, axis + 1, corner, at, weights) for at in steps))
 
     def _combine(self, f: Function, axis: int, weights: str, parts: Iterable[list[str]]) -> list[str]:
         """From (value, inner slopes...) at each live index, make (value, this axis's slope, inner slopes...)."""
@@ -147,10 +131,7 @@ class _Generator:
             weight = f.broadcast(weights, 8 * axis + i)
             terms = [(weight, value)]
             if self.gradient:
-                terms += [
-                    (f.broadcast(weights, 8 * axis + 4 + i), value),
-                    *((weight, slope) for slope in slopes),
-                ]
+                terms += [(f.broadcast(weights, 8 * axis + 4 + i), value), *((weight, slope) for slope in slopes)]
             if sums:
                 sums = [f.multiply_add(*term, total) for term, total in zip(terms, sums, strict=True)]
             else:

@@ -126,9 +126,7 @@ def solve_points(
             evaluations += active
             for lane in range(count):
                 if search[3 * n + 2, lane] == _ACTIVE:
-                    search[3 * n + 2, lane] = status = _advance(
-                        program, rows, lane, search, floors, tolerance
-                    )
+                    search[3 * n + 2, lane] = status = _advance(program, rows, lane, search, floors, tolerance)
                     if status != _ACTIVE:
                         active -= 1
                         work.source[lane] = -1
@@ -180,9 +178,7 @@ def _advance(
 
 
 @inlined
-def _load(
-    program: Program, points: Points, work: Workspace, policies: np.ndarray, first: int, count: int
-) -> None:
+def _load(program: Program, points: Points, work: Workspace, policies: np.ndarray, first: int, count: int) -> None:
     rows, (period, endogenous) = work.rows, points.endogenous.shape
     source, offset, within = first // points.run, first % points.run, first % period
     for lane in range(count):
@@ -262,6 +258,4 @@ def _integrate(program: Program, table: Table, points: Points, work: Workspace, 
         for row in range(program.term_count):
             terms, sums = rows[program.term + row], rows[program.integral + row]
             for lane in range(LANES):
-                sums[lane] += (
-                    weights[lane] * table.shock_weights[node] * terms[lane] if weights[lane] != 0 else 0.0
-                )
+                sums[lane] += weights[lane] * table.shock_weights[node] * terms[lane] if weights[lane] != 0 else 0.0

@@ -91,18 +91,13 @@ def write_setting(results: Results, spec: Spec) -> None:
         ("steady_state", "variable", dict(zip(names, calibration.steady(names), strict=True))),
     ):
         labels = np.array(list(values), dtype=str)
-        results.put(
-            group, Group({"value": ([label], np.array(list(values.values()), dtype=float))}, {label: labels})
-        )
+        results.put(group, Group({"value": ([label], np.array(list(values.values()), dtype=float))}, {label: labels}))
 
     nodes = exogenous.axes | {f"{name}_next": axis for name, axis in exogenous.axes.items()}
     weights = {}
     for block, matrix in zip(exogenous.blocks, exogenous.matrices, strict=True):
         dimensions = [*block, *(f"{name}_next" for name in block)]
-        weights["_".join([*block, "weights"])] = (
-            dimensions,
-            matrix.reshape([len(nodes[name]) for name in dimensions]),
-        )
+        weights["_".join([*block, "weights"])] = (dimensions, matrix.reshape([len(nodes[name]) for name in dimensions]))
     for shock in exogenous.shocks:
         nodes[shock.name], probabilities = shock.law({})
         weights[f"{shock.name}_weights"] = [shock.name], probabilities
@@ -132,10 +127,7 @@ def _write_chunk(
 
 def _write_policies(site: Site, spec: Spec, group: StoredGroup, where: Mapping[str, int]) -> None:
     grid, names = spec.problem.grid, spec.problem.model.policies
-    site.map(
-        lambda index: _write_chunk(group, grid, index, names, site.chunks[index]["solved"], where),
-        site.chunks,
-    )
+    site.map(lambda index: _write_chunk(group, grid, index, names, site.chunks[index]["solved"], where), site.chunks)
 
 
 def _write_solution(site: Site, spec: Spec, group: StoredGroup, logged: list[bool]) -> None:

@@ -22,6 +22,7 @@ class Plan:
     """`levels` are the problem on each grid, the requested one last; `path` are `parameter`'s values.
 
     The path is walked on the first level, to `path_tolerance`. Finer levels solve for its last value.
+    A `tentative` plan is given up at its first failure, since the caller has another.
     """
 
     levels: tuple[Spec, ...]
@@ -30,6 +31,7 @@ class Plan:
     path: tuple[float, ...] = ()
     path_tolerance: float = 0.0
     start: StoredSolution | None = None
+    tentative: bool = False
 
     def spec(self, level: int, value: float | None) -> Spec:
         """The problem on one grid, at one value of the continuation parameter."""

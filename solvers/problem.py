@@ -18,8 +18,8 @@ from oilrisk.models.system import System, steady_value
 from oilrisk.solvers import splines
 from oilrisk.solvers.exogenous import Exogenous
 from oilrisk.solvers.grid import Grid, state_axis
-from oilrisk.solvers.kronecker import Columns, Factor, multiply
-from oilrisk.solvers.linearisation import LinearRule, linearise
+from oilrisk.solvers.kronecker import Columns, Factor, factors_of, multiply
+from oilrisk.solvers.linearisation import LinearRule, linearise, slopes_of
 from oilrisk.solvers.lookup import describe_axes
 from oilrisk.solvers.newton import Points, Table
 from oilrisk.solvers.recipes import EXPECTATIONS, Routines, is_logged, scale_of
@@ -85,26 +85,34 @@ class Problem:
         return self.spec.method == EXPECTATIONS and bool(self.system.integrands)
 
     @cached_property
+    def bounded(self) -> list[str]:
+        """The states that have bounds, which a simulation may leave."""
+        return [
+            *self.model.endogenous,
+            *(n for n in self.exogenous.names if getattr(self.model.processes[n], "bounds", None)),
+        ]
+
+    @cached_property
     def linear(self) -> LinearRule:
         return linearise(self.system, self.calibration, self.exogenous)
 
     def typical_sizes(self) -> tuple[float, ...]:
-        """The largest size of each policy on the grid under the linear rule, or 1 where that is zero."""
+        return self.sizes_of([variable(name) for name in self.system.policies])
+
+    def sizes_of(self, nodes: Sequence[Node]) -> tuple[float, ...]:
+        """The largest size of each expression on the grid under the linear rule, or 1 where that is zero."""
         rule = self.linear
-        reach = [
-            abs(axis - steady).max()
-            for axis, steady in zip(self.grid.axes.values(), rule.steady_states, strict=True)
-        ]
-        sizes = abs(rule.steady_policies) + abs(rule.slopes) @ np.array(reach)
-        return tuple(float(f"{size:.3g}") if size > 1e-10 else 1.0 for size in sizes)
+        levels, slopes = slopes_of(nodes, rule, self.system, self.calibration)
+        reach = [abs(axis - x).max() for axis, x in zip(self.grid.axes.values(), rule.steady_states, strict=True)]
+        return tuple(float(f"{size:.3g}") if size > 1e-10 else 1.0 for size in abs(levels) + abs(slopes) @ reach)
 
     @cached_property
     def transition(self) -> list[Factor]:
-        return [Factor.of(matrix) for matrix in self.exogenous.matrices]
+        return [Factor.of(step, axis) for axis, block in enumerate(self.exogenous.steps) for step in block]
 
     @cached_property
     def _fit(self) -> list[Factor]:
-        return [Factor.of(splines.basis(points, self.order).fit) for points in self.grid.slab_shape]
+        return factors_of([splines.basis(points, self.order).fit for points in self.grid.slab_shape])
 
     @cached_property
     def _axes(self) -> np.ndarray:
@@ -130,9 +138,7 @@ class Problem:
         """The context for a table whose rows are the given `slabs` of the grid."""
         constants = self._constants | {is_logged(index): float(flag) for index, flag in enumerate(logged)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
-        table = Table(
-            coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes
-        )
+        table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
         return Context(constants, table, self.grid.slab_shape, self.order)
 
     def points(self, chunk: int, *, integrating: bool = False) -> Points:
@@ -141,10 +147,7 @@ class Problem:
         own = np.arange(grid.slabs)[grid.slabs_of(chunk)]
         slabs, weights = np.arange(len(own))[:, None], np.ones((len(own), 1))
         if integrating:
-            slabs, weights = (
-                np.tile(np.arange(grid.slabs), (len(own), 1)),
-                self.exogenous.transition_rows(own),
-            )
+            slabs, weights = (np.tile(np.arange(grid.slabs), (len(own), 1)), self.exogenous.transition_rows(own))
         return Points(grid.endogenous_values, grid.exogenous_values[own], slabs, weights, grid.slab_nodes)
 
 

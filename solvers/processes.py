@@ -59,9 +59,7 @@ class Chain(Process):
     def __init__(self, name: str, spec: schema.MarkovChain, calibration: Calibration) -> None:
         super().__init__(name)
         key, model = ("exogenous", name), calibration.model
-        self.points = np.array(
-            [calibration.number(x, (*key, "values", i)) for i, x in enumerate(spec.values)]
-        )
+        self.points = np.array([calibration.number(x, (*key, "values", i)) for i, x in enumerate(spec.values)])
         if len(set(self.points)) < len(self.points):
             raise model.document.error((*key, "values"), "the values must differ from each other.")
         self._entries = [
@@ -95,9 +93,7 @@ class Autoregression(Process):
             calibration.number(getattr(spec, field), (*key, field)) for field in ("rho", "sigma", "mean")
         )
         if self.sigma < 0:
-            raise calibration.model.document.error(
-                (*key, "sigma"), f"cannot be negative, but is {self.sigma:g}."
-            )
+            raise calibration.model.document.error((*key, "sigma"), f"cannot be negative, but is {self.sigma:g}.")
         self.shift = calibration.shift(name)
 
     def calm(self, values: Values) -> np.ndarray:
@@ -156,9 +152,7 @@ class Shock(Process):
 
     def __init__(self, name: str, spec: schema.NormalShock, calibration: Calibration) -> None:
         super().__init__(name)
-        self.points, self.weights = _shock_nodes(
-            calibration, spec.points, spec.rule, ("exogenous", name, "points")
-        )
+        self.points, self.weights = _shock_nodes(calibration, spec.points, spec.rule, ("exogenous", name, "points"))
 
     def law(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         return self.points, self.weights
@@ -176,7 +170,5 @@ def _normal(uniform: np.ndarray) -> np.ndarray:
     return ndtri(np.maximum(uniform, 1e-300))
 
 
-def _shock_nodes(
-    calibration: Calibration, count: str | float, rule: str, key: Key
-) -> tuple[np.ndarray, np.ndarray]:
+def _shock_nodes(calibration: Calibration, count: str | float, rule: str, key: Key) -> tuple[np.ndarray, np.ndarray]:
     return normal_nodes(count_points(calibration, count, key, least=1, most=MAX_NODES_PER_SHOCK), rule)

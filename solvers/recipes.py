@@ -45,9 +45,7 @@ class Routines:
         columns = [differentiate(recipe.result, direction) for direction in directions]
         matrix = [list(row) for row in zip(*columns, strict=True)]
         scales = [scale_of(name) for name in self.system.policies]
-        weights = [
-            ONE / total(apply("abs", x) * s for x, s in zip(row, scales, strict=True)) for row in matrix
-        ]
+        weights = [ONE / total(apply("abs", x) * s for x, s in zip(row, scales, strict=True)) for row in matrix]
         rows = [[x * w for x in (*row, r)] for row, r, w in zip(matrix, recipe.result, weights, strict=True)]
         return Routine(replace(recipe, result=[*_eliminate(rows), *recipe.result, *weights]))
 
@@ -72,9 +70,7 @@ class Routines:
     def shocks_matter(self) -> bool:
         """Whether integrands must be averaged over shocks, or read elsewhere than at the nodes."""
         shocks = {variable(name, 1) for name in self.system.model.shocks}
-        return self.system.arrivals != self._endogenous or not shocks.isdisjoint(
-            graph.walk(self.system.integrands)
-        )
+        return self.system.arrivals != self._endogenous or not shocks.isdisjoint(graph.walk(self.system.integrands))
 
     @cached_property
     def integrands(self) -> Routine:
@@ -117,12 +113,8 @@ class Routines:
 
     def _tomorrow(self, next_states: Sequence[Node]) -> tuple[list[Node], list[Node]]:
         """Next period's policies, and the integrands when the endogenous states go to `next_states`."""
-        moves = {
-            variable(leaf.label, 1): node for leaf, node in zip(self._endogenous, next_states, strict=True)
-        }
-        return [variable(name, 1) for name in self.system.policies], graph.substitute(
-            self.system.integrands, moves
-        )
+        moves = {variable(leaf.label, 1): node for leaf, node in zip(self._endogenous, next_states, strict=True)}
+        return [variable(name, 1) for name in self.system.policies], graph.substitute(self.system.integrands, moves)
 
     def _with_integrals(self, nodes: Sequence[Node], slopes: bool) -> tuple[Recipe, list[dict[Node, Node]]]:
         """A recipe for `nodes`, and for each policy the rates at which the recipe's leaves move with it."""
@@ -136,9 +128,7 @@ class Routines:
             found, directions = _through_table(values, point := self._point(system.ends), moving)
             levels = [apply("if_less", 0, is_logged(k), apply("exp", x), x) for k, x in enumerate(values)]
             nodes = graph.substitute(nodes, dict(zip(integrals, levels, strict=True)))
-            return replace(
-                recipe, result=nodes, point=point, found=found, functions=len(values)
-            ), directions
+            return replace(recipe, result=nodes, point=point, found=found, functions=len(values)), directions
 
         values, integrands = self._tomorrow(system.transitions)
         found, inner = _through_table(values, point := self._point(system.transitions), moving)
@@ -159,10 +149,7 @@ def _through_table(
     directions = []
     for policy in policies:
         speeds = differentiate(point, {policy: ONE})
-        rates = [
-            total(row[k] * speed for row, speed in zip(gradient, speeds, strict=True))
-            for k in range(len(values))
-        ]
+        rates = [total(row[k] * speed for row, speed in zip(gradient, speeds, strict=True)) for k in range(len(values))]
         directions.append({policy: ONE, **dict(zip(values, rates, strict=True))})
     return [*values, *(leaf for row in gradient for leaf in row if policies)], directions
 

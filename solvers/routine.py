@@ -45,9 +45,7 @@ class Routine:
         self._recipe = recipe
         used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
         self._constants = [node for node in used if node.op == "parameter"]
-        self._mode = (
-            newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
-        )
+        self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
         integrating, point = self._mode == newton.INTEGRATE, {"point": recipe.point}
         found = {"found": recipe.found}
         self._pipeline = compile_pipeline(
@@ -102,6 +100,4 @@ class Routine:
         rows = memory[-memory.ctypes.data % 64 // 8 :][: (pipeline.rows + 1) * LANES].reshape(-1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
-        return program, newton.Workspace(
-            rows, np.zeros(LANES, np.int64), np.zeros((LANES + 1, max(found, LANES)))
-        )
+        return program, newton.Workspace(rows, np.zeros(LANES, np.int64), np.zeros((LANES + 1, max(found, LANES))))

@@ -17,8 +17,8 @@ from oilrisk.solvers.problem import Problem
 from oilrisk.storage.results import StoredGroup
 
 IN_MEMORY_BYTES = 400_000_000
-BATCH_ENTRIES = 2_000_000
-TOLERANCE = 1e-6  # Of Newton's last step.
+BATCH = 4096
+TOLERANCE = 1e-5  # Of Newton's last step.
 
 
 class Solution:
@@ -35,7 +35,6 @@ class Solution:
         self, problem: Problem, group: StoredGroup, site: Site | None = None, spill: Path | None = None
     ) -> None:
         self.problem = problem
-        self.unsolved = 0  # Points at which Newton failed, and the interpolated policies were used.
         site, grid = site or Site(), problem.grid
         self._spill = spill
         policies = self._table(len(problem.system.policies))
@@ -68,8 +67,10 @@ class Solution:
         with tempfile.TemporaryFile(dir=self._spill) as file:
             return np.asarray(np.memmap(file, float, "w+", shape=shape))
 
-    def policies(self, states: np.ndarray) -> np.ndarray:
-        return self._in_batches(self._policies_at, states)
+    def solve(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The policies, and at which states Newton failed, so that they are only interpolated."""
+        both = self._in_batches(self._solve, states)
+        return both[:, :-1], both[:, -1] > 0
 
     def evaluate(self, nodes: Sequence[Node], states: np.ndarray, policies: np.ndarray) -> np.ndarray:
         """The system's expressions `nodes`, as (points, nodes)."""
@@ -83,22 +84,18 @@ class Solution:
     def next_states(self, states: np.ndarray, policies: np.ndarray, future: np.ndarray) -> np.ndarray:
         """Next period's states, given its exogenous states and then its shocks as the columns of `future`."""
         transitions = self.problem.system.transitions
-        inputs = (
-            np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
-        )
+        inputs = np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
         exogenous = future[:, : len(self.problem.exogenous.names)]
         return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
 
-    def _policies_at(self, states: np.ndarray) -> np.ndarray:
+    def _solve(self, states: np.ndarray) -> np.ndarray:
         problem, points = self.problem, self._points(states)
         policies = problem.routines.interpolation.evaluate(self._policies, points, states[:, :0])
+        failed = np.zeros(len(states), dtype=bool)
         if problem.uses_expectations or not problem.system.integrands:
             newton = problem.routines.newton
-            failed, _ = newton.solve(
-                self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE
-            )
-            self.unsolved += int(failed.sum())
-        return policies
+            failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
+        return np.column_stack([policies, failed])
 
     def _points(self, states: np.ndarray, *, ahead: bool = False) -> Points:
         """With `ahead`, points for a routine that integrates over next period."""
@@ -107,13 +104,12 @@ class Solution:
         slabs, weights = problem.exogenous.stencil(exogenous)
         if ahead:
             rows = problem.exogenous.transition_rows
-            weights = sum(
-                weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True)
-            )
+            weights = sum(weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True))
             slabs = np.tile(np.arange(problem.grid.slabs), (len(states), 1))
         return Points(endogenous, exogenous, slabs, weights, 1)
 
     def _in_batches(self, function: Callable[..., np.ndarray], *arrays: np.ndarray) -> np.ndarray:
-        size = max(8, BATCH_ENTRIES // self.problem.grid.slabs)
+        # Quadrature weighs every slab at every point.
+        size = BATCH if self.problem.uses_expectations else max(8, 500 * BATCH // self.problem.grid.slabs)
         starts = range(0, max(len(arrays[0]), 1), size)
         return np.concatenate([function(*(array[at : at + size] for array in arrays)) for at in starts])

@@ -44,9 +44,7 @@ def basis(points: int, order: int) -> Basis:
     live = (first[:, None] + np.arange(order)) % order
     polynomials = np.zeros((points - 1, 4, 4))
     for power in range(order):
-        polynomials[:, power, :order] = np.take_along_axis(sums(cells, nu=power), live, 1) / math.factorial(
-            power
-        )
+        polynomials[:, power, :order] = np.take_along_axis(sums(cells, nu=power), live, 1) / math.factorial(power)
     fit = _invert_banded(_design(first, polynomials, points, order, np.arange(points, dtype=float)))
     return Basis(points, order, first, polynomials, fit)
 
@@ -81,10 +79,7 @@ def local_weights(axis: np.ndarray, x: np.ndarray, order: int) -> tuple[np.ndarr
     for node in range(order):
         value, slope = np.ones(len(x)), np.zeros(len(x))
         for other in set(range(order)) - {node}:
-            value, slope = (
-                value * (t - other) / (node - other),
-                (slope * (t - other) + value) / (node - other),
-            )
+            value, slope = (value * (t - other) / (node - other), (slope * (t - other) + value) / (node - other))
         weights[:, node] = value + beyond * slope
     return first[:, None] + np.arange(order), weights
 

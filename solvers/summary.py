@@ -1,25 +1,23 @@
-"""What is computed with every solution: its grid's coverage, and the responses that its model names."""
+"""What is computed with every solution: its grid's coverage, its Euler errors and its model's responses."""
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from oilrisk.cluster.pool import Site
-from oilrisk.models.document import suggestion
-from oilrisk.models.graph import Node
 from oilrisk.models.parser import NAME
-from oilrisk.solvers import simulation
+from oilrisk.solvers.analysis.accuracy import Accuracy
+from oilrisk.solvers.analysis.base import state_values
+from oilrisk.solvers.analysis.options import AccuracyOptions
+from oilrisk.solvers.economy import Economy
+from oilrisk.solvers.observer import Observer, percent_change
 from oilrisk.solvers.problem import Problem, Spec
-from oilrisk.solvers.processes import Chain
-from oilrisk.solvers.solution import Solution
+from oilrisk.solvers.simulation import Period, simulate
 from oilrisk.storage.results import Group, Results, StoredGroup
 
-PATHS, BURN_IN, PERIODS, SEED = 400, 250, 500, 0
 RESPONSE_PERIODS = 41
 
 
@@ -29,34 +27,22 @@ class Experiment:
 
     title: str
     forced: dict[str, float]
-    shown: dict[str, Node]
+    observer: Observer
 
 
 def experiments(problem: Problem) -> dict[str, Experiment]:
     """Read and check the model's `responses`."""
-    model, result = problem.model, {}
-    processes = {process.name: process for process in problem.exogenous.in_causal_order}
-    for name, entry in model.file.responses.items():
-        key, forced = ("responses", name), {}
+    result = {}
+    for name, entry in problem.model.file.responses.items():
+        key = ("responses", name)
         if not NAME.fullmatch(name):
-            raise model.document.error(key, "name a response with letters, digits and underscores.")
-        for target, text in entry.set.items():
-            where = (*key, "set", target)
-            if target not in processes:
-                raise model.document.error(
-                    where, f"not an exogenous variable.{suggestion(target, processes)}"
-                )
-            forced[target] = problem.calibration.level(text, where)
-            if (
-                isinstance(processes[target], Chain)
-                and not np.isclose(processes[target].points, forced[target]).any()
-            ):
-                raise model.document.error(where, f"{forced[target]:g} is not one of this chain's values.")
-        shown = {
-            label: problem.system.expression(text, (*key, "show", label))
-            for label, text in entry.show.items()
+            raise problem.model.document.error(key, "name a response with letters, digits and underscores.")
+        forced = {
+            target: state_values(problem, target, [text], (*key, "set", target), forcing=True)[0]
+            for target, text in entry.set.items()
         }
-        result[name] = Experiment(_fill(entry.title or name, problem.calibration.parameters), forced, shown)
+        title = _fill(entry.title or name, problem.calibration.parameters)
+        result[name] = Experiment(title, forced, Observer(problem, entry.show, (*key, "show")))
     return result
 
 
@@ -66,7 +52,7 @@ def _fill(title: str, parameters: dict[str, float]) -> str:
     def value(match: re.Match[str]) -> str:
         if match[1] not in parameters:
             return match[0]
-        return f"{parameters[match[1]] * (100 if match[2] else 1):.4g}{match[2]}"
+        return f"{parameters[match[1]] * (100 if match[2] else 1):.3g}{match[2]}"
 
     return re.sub(r"\{(\w+)(%?)\}", value, title)
 
@@ -76,41 +62,34 @@ def summarise(site: Site, spec: Spec, staged: StoredGroup, results: Results) -> 
     site.chunks.clear()
     if site.rank > 0:
         return
-    problem = spec.problem
-    solution = Solution(problem, staged, site, results.scratch)
+    economy = Economy(spec, staged, site, results.scratch)
     with np.errstate(all="ignore"):
-        rest = simulation.resting_point(solution)
-        start = problem.calibration.steady(list(problem.grid.axes)) if rest is None else rest
-        staged.annotate(**_coverage(solution, start), settles=rest is not None)
-        if rest is not None:
-            staged.annotate(resting_point=dict(zip(problem.grid.axes, rest.tolist(), strict=True)))
-            for name, experiment in experiments(problem).items():
-                results.put(f"responses/{name}", _response(solution, rest, experiment))
+        sample = economy.sample(site)
+        staged.annotate(
+            on_grid=float(sample.on_grid().mean()),
+            on_grid_by_state={name: float(mask.mean()) for name, mask in sample.within_bounds().items()},
+            simulated_periods=len(sample.states),
+            settles=economy.rest is not None,
+        )
+        accuracy = Accuracy(AccuracyOptions(type="accuracy"), spec.problem, ())
+        accuracy.prepare(economy, site)
+        results.put("accuracy", accuracy.combine(accuracy.run_all(economy, site, range(accuracy.tasks))))
+        if economy.rest is not None:
+            staged.annotate(resting_point=dict(zip(spec.problem.grid.axes, economy.rest.tolist(), strict=True)))
+            for name, experiment in experiments(spec.problem).items():
+                results.put(f"responses/{name}", _response(economy.period(economy.rest), experiment))
 
 
-def _coverage(solution: Solution, start: np.ndarray) -> dict[str, object]:
-    paths = simulation.simulate(
-        solution, np.tile(start, (PATHS, 1)), BURN_IN + PERIODS, np.random.default_rng(SEED)
-    )
-    by_state: Counter[str] = Counter()
-    on_grid = 0
-    for states, _ in itertools.islice(paths, BURN_IN, None):
-        inside = simulation.within_bounds(solution, states)
-        by_state.update({name: int(mask.sum()) for name, mask in inside.items()})
-        on_grid += int(np.all([np.ones(PATHS, dtype=bool), *inside.values()], axis=0).sum())
-    total = PATHS * PERIODS
-    shares = {name: count / total for name, count in by_state.items()}
-    return {"on_grid": on_grid / total, "on_grid_by_state": shares, "simulated_periods": total}
-
-
-def _response(solution: Solution, rest: np.ndarray, experiment: Experiment) -> Group:
-    nodes = list(experiment.shown.values())
-    level = simulation.response(solution, rest, experiment.forced, nodes, RESPONSE_PERIODS)
-    resting = solution.evaluate(nodes, rest[None], solution.policies(rest[None]))[0]
-    percent = np.where(abs(resting) > 1e-12, 100 * (level - resting) / abs(resting), np.nan)
+def _response(rest: Period, experiment: Experiment) -> Group:
+    paths = simulate(rest), simulate(rest, forced=lambda period: experiment.forced if period == 0 else {})
+    base, level = (experiment.observer.trace(path, RESPONSE_PERIODS, since=rest).values[:, 0] for path in paths)
     table = ["period", "variable"]
     return Group(
-        {"percent": (table, percent), "level": (table, level), "resting_level": (["variable"], resting)},
-        {"period": np.arange(RESPONSE_PERIODS), "variable": list(experiment.shown)},
-        {"title": experiment.title, "note": solution.problem.model.file.note},
+        {
+            "percent": (table, percent_change(level, base)),
+            "difference": (table, level - base),
+            "baseline": (table, base),
+        },
+        {"period": np.arange(RESPONSE_PERIODS), "variable": experiment.observer.labels},
+        {"title": experiment.title, "note": rest.solution.problem.model.file.note},
     )

@@ -39,9 +39,7 @@ def look_ahead(pool: Pool, spec: Spec, move: str, weights: Sequence[float] = ())
     Returns the least and the greatest value of each expectation or, under quadrature, of each policy.
     """
     extremes = pool.each(_deal, spec, move, weights)
-    return kronecker.merge_extremes(
-        pool.each(_integrate, spec) if spec.problem.uses_expectations else extremes
-    )
+    return kronecker.merge_extremes(pool.each(_integrate, spec) if spec.problem.uses_expectations else extremes)
 
 
 def can_be_logged(extremes: np.ndarray) -> list[bool]:
@@ -97,9 +95,7 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> np.nda
 
 def _integrate(site: Site, spec: Spec) -> np.ndarray:
     problem = spec.problem
-    return kronecker.multiply_columns(
-        site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size)
-    )
+    return kronecker.multiply_columns(site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size))
 
 
 def _rows(site: Site, problem: Problem, index: int) -> np.ndarray:
@@ -124,7 +120,14 @@ def outlook(site: Site, problem: Problem, index: int, logged: Sequence[bool]) ->
     return problem.context(rows, logged), problem.points(index)
 
 
-def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int) -> list[ChunkReport]:
+def largest_policies(site: Site, spec: Spec) -> np.ndarray:
+    sizes = site.map(lambda chunk: abs(chunk["policies"]).max(axis=0), site.chunks.values())
+    return np.asarray(np.fmax.reduce([spec.problem.floors, *sizes]))
+
+
+def solve(
+    site: Site, spec: Spec, logged: Sequence[bool], scales: Sequence[float], depth: int, count: int
+) -> list[ChunkReport]:
     """Solve every node, and note the sweep as Anderson's `count`-th difference."""
     problem = spec.problem
     receive(site, problem)
@@ -133,7 +136,7 @@ def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int
         chunk = site.chunks[index]
         context, points = outlook(site, problem, index, logged)
         failed, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
-        products = anderson.record(chunk, problem.scales, depth, count) if depth else np.zeros(1)
+        products = anderson.record(chunk, np.array(scales), depth, count) if depth else np.zeros(1)
         return ChunkReport(anderson.distance(chunk, problem.floors), int(failed.sum()), evaluations, products)
 
     return site.map(solve_chunk, sorted(site.chunks))

@@ -21,6 +21,7 @@ from oilrisk.solvers.summary import summarise
 from oilrisk.storage.results import Results
 
 MAX_HALVINGS = 6
+COARSE_REDUCTION = 1e-5
 ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smaller step will mend.
 
 
@@ -65,10 +66,13 @@ class TimeIteration:
         return Step(at, self._progress(at))
 
     def _limits(self, at: Position) -> Limits:
+        """A coarse grid only supplies a guess, so it is solved less closely than the last."""
         plan = self._plan
-        if at.level < len(plan.levels) - 1 and at.level == at.path_level and plan.path:
+        if at.level == len(plan.levels) - 1:
+            return plan.limits
+        if at.level == at.path_level and plan.path:
             return replace(plan.limits, tolerance=plan.path_tolerance)
-        return plan.limits
+        return replace(plan.limits, reduction=COARSE_REDUCTION)
 
     def _label(self, at: Position) -> str:
         nodes = f"{self._plan.levels[at.level].nodes:,} nodes"
@@ -77,11 +81,7 @@ class TimeIteration:
     def _progress(self, at: Position) -> dict[str, object]:
         progress: dict[str, object] = {"stage": self._label(at)}
         if at.iteration and at.iteration.maxdist < float("inf"):
-            progress |= {
-                "sweep": at.iteration.sweeps,
-                "maxdist": at.iteration.maxdist,
-                "failed": at.iteration.failed,
-            }
+            progress |= {"sweep": at.iteration.sweeps, "maxdist": at.iteration.maxdist, "failed": at.iteration.failed}
         return progress
 
     def _enter(self, at: Position, spec: Spec, pool: Pool) -> Step[Position]:
@@ -99,11 +99,11 @@ class TimeIteration:
             *earlier, last, new = [value or 0.0 for _, value in [*at.solved, (0, at.value)]]
             reach = (new - last) / (last - earlier[0]) if earlier and not at.halvings else None
             pool.each(guesses.from_earlier_steps, spec, plan.spec(*at.solved[-1]), reach)
-        at = replace(
-            at, iteration=Iteration(), history=[*at.history, output.StageRecord(spec.nodes, at.value)]
-        )
+        at = replace(at, iteration=Iteration(), history=[*at.history, output.StageRecord(spec.nodes, at.value)])
         # Saving at once makes the run independent of the one that it starts from.
-        copied = "Took the first guess from the earlier run." if plan.start and not at.solved else None
+        copied = (
+            "Took the first guess from the earlier run." if plan.start and not (at.solved or plan.tentative) else None
+        )
         return Step(at, self._progress(at), milestone=copied)
 
     def _leave(self, at: Position, now: Iteration, spec: Spec, pool: Pool) -> Step[Position]:
@@ -133,6 +133,8 @@ class TimeIteration:
 
     def _recover(self, at: Position, now: Iteration, spec: Spec, pool: Pool) -> Step[Position]:
         plan, label = self._plan, self._label(at)
+        if plan.tentative:
+            return Step(at, self._progress(at), failure=now.verdict)
         mendable = now.verdict == BROKE_DOWN or (now.verdict == STALLED and now.best > (0, ROUNDING))
         if mendable and (halfway := self._halfway(at)) is not None:
             after = replace(at, iteration=None, value=halfway, halvings=at.halvings + 1)
@@ -167,9 +169,7 @@ class TimeIteration:
         maxdist = at.history[-1].sweeps[-1][0]
         output.write_setting(results, plan.final)
         staged = output.stage_solution(results, pool, plan.final, "solved")
-        staged.annotate(
-            converged=True, maxdist=maxdist, tolerance=plan.limits.tolerance, stage=self._label(last)
-        )
+        staged.annotate(converged=True, maxdist=maxdist, tolerance=plan.limits.tolerance, stage=self._label(last))
         pool.each(summarise, plan.final, staged, results)
         results.publish("solution", staged)
         return Step(at, self._progress(last) | {"maxdist": maxdist}, done=True)

@@ -7,6 +7,7 @@ has not been written reads as NaN.
 
 from __future__ import annotations
 
+import copy
 import json
 import shutil
 import time
@@ -60,6 +61,13 @@ class StoredGroup:
     def attributes(self) -> dict[str, Any]:
         return dict(read_json(self.path / "zarr.json").get("attributes", {}))
 
+    def stamp(self) -> int:
+        """Changes whenever the group is replaced."""
+        try:
+            return (self.path / "zarr.json").stat().st_mtime_ns
+        except OSError as error:
+            raise RunError(f"{self.path}: cannot be read: {error.strerror}.") from None
+
     def annotate(self, **attributes: Any) -> None:
         _write_node(self.path, self.attributes() | attributes)
 
@@ -97,7 +105,14 @@ class Results:
     """The store of one run."""
 
     def __init__(self, run: Run) -> None:
-        self.path, self.scratch = run.results, run.scratch
+        self.path = self._root = run.results
+        self.scratch = run.scratch
+
+    def within(self, name: str) -> Results:
+        """The groups under `name`, as a store of their own."""
+        inner = copy.copy(self)
+        inner.path = self.path / name
+        return inner
 
     def __getitem__(self, name: str) -> StoredGroup:
         return StoredGroup(self.path / name)
@@ -122,15 +137,11 @@ class Results:
             for name, (dimensions, values) in arrays.items():
                 values = np.asarray(values)
                 chunks = tuple(max(size, 1) for size in values.shape)
-                _create(path / name, dimensions, values.shape, chunks, values.dtype)[...] = values
+                create_array(path / name, dimensions, values.shape, chunks, values.dtype)[...] = values
             for name in chunked.names if chunked else ():
                 assert chunked
-                chunks = tuple(
-                    chunked.chunks.get(dimension, size) for dimension, size in chunked.sizes.items()
-                )
-                _create(
-                    path / name, list(chunked.sizes), tuple(chunked.sizes.values()), chunks, np.dtype(float)
-                )
+                chunks = tuple(chunked.chunks.get(dimension, size) for dimension, size in chunked.sizes.items())
+                create_array(path / name, list(chunked.sizes), tuple(chunked.sizes.values()), chunks, np.dtype(float))
             for file in path.rglob("*"):
                 sync(file)
         _write_node(path, group.attributes)
@@ -139,9 +150,9 @@ class Results:
     def publish(self, name: str, staged: StoredGroup) -> None:
         target, old = self.path / name, self.scratch / uuid.uuid4().hex
         with writing(self.path):
-            for parent in reversed(Path(name).parents[:-1]):
-                if not self[str(parent)].exists():
-                    self.put(str(parent), Group())
+            for parent in reversed(target.relative_to(self._root).parents[:-1]):
+                if not StoredGroup(self._root / parent).exists():
+                    self.stage(Group()).path.rename(self._root / parent)
             if target.exists():
                 target.rename(old)
             staged.path.rename(target)
@@ -172,7 +183,7 @@ class Results:
         raise RunError(f"{self.path}: cannot be opened: {cause}")
 
 
-def _create(
+def create_array(
     path: Path, dimensions: Sequence[str], shape: tuple[int, ...], chunks: tuple[int, ...], dtype: np.dtype
 ) -> zarr.Array:
     return zarr.create_array(

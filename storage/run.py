@@ -54,8 +54,7 @@ class Run:
             raise RunError(f"{self.path}: already holds a run. {cure}")
         leftovers = ("lock", ".run.json.")  # Of a process that was killed while creating the run.
         if self.path.exists() and any(
-            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1])
-            for entry in self.path.iterdir()
+            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1]) for entry in self.path.iterdir()
         ):
             raise RunError(f"{self.path}: is not empty. Choose a new directory for the run.")
 
@@ -91,9 +90,7 @@ class Run:
         status = self.status()
         if status["state"] == RUNNING and status.get("host") == socket.gethostname():
             with contextlib.suppress(psutil.Error):
-                if str(self._lock.resolve()) in [
-                    file.path for file in psutil.Process(status["pid"]).open_files()
-                ]:
+                if str(self._lock.resolve()) in [file.path for file in psutil.Process(status["pid"]).open_files()]:
                     return int(status["pid"])
         return None
 

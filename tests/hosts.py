@@ -110,9 +110,7 @@ def two_node_slurm():
     with Host() as login, Host() as first, Host() as second, slurm_folder(login, first, second) as folder:
         login.run("sh", "-ec", "ip link add fabric up type bridge; ip addr add 10.77.0.9/24 dev fabric")
         for number, node in enumerate([first, second], 1):
-            login.run(
-                *f"ip link add port{number} up master fabric type veth peer name fabric netns {node.pid}".split()
-            )
+            login.run(*f"ip link add port{number} up master fabric type veth peer name fabric netns {node.pid}".split())
             node.run("sh", "-ec", f"ip addr add 10.77.0.{number}/24 dev fabric; ip link set fabric up")
         login.run(SLURM_SCRIPT, "configure", folder)
         settings = folder / "slurm.conf"

@@ -51,9 +51,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     program = f"import sys; sys.path += {[str(tmp_path / 'site'), *libraries]!r}; import oilrisk._cli as c; c.main()"
 
     def installed(*arguments):
-        return subprocess.run(
-            [sys.executable, "-S", "-c", program, *arguments], capture_output=True, text=True
-        )
+        return subprocess.run([sys.executable, "-S", "-c", program, *arguments], capture_output=True, text=True)
 
     assert installed("examples", "two-country").returncode == 0
     assert "1,647,086 nodes" in installed("check", "two-country.yaml").stdout

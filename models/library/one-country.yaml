@@ -171,8 +171,24 @@ steady_state:
 
 store: [po, y, c, i]
 
+trend:
+  growth: g(+1)
+  variables: [k, s, o, J, pe, y, w, os, gdp, c, i, k_end, s_end, debt, cash_flow]
+
 responses:
   oil_disaster:
     title: An oil disaster lasting one quarter, with {disruption%} less supply
     set: {ve: 1}
-    show: {Oil price: po, Inventories: s_end, Output: y, Consumption: c, Investment: i, Equity price: pe}
+    show: &shown
+      Oil price: po
+      Inventories: s_end
+      Gross output: y
+      GDP: gdp
+      Consumption: c
+      Investment: i
+  growth_disaster:
+    title: A growth disaster lasting one quarter
+    set: {vg: 1}
+    show: *shown
+
+disruption: {state: ve, size: disruption, supply: os, shock: le, price: po, show: *shown}

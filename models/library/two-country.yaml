@@ -142,6 +142,10 @@ definitions:
   os1: os1_0
   os2: os2_0*exp(ao - zeta*v)
 
+  # Real GDP: value added at steady-state prices
+  gdp1: y1 - o1 + os1
+  gdp2: y2 - o2 + os2
+
   # Price indices: non-oil consumption, investment, retail oil, consumption
   Pn1: (1 - ac1 + ac1*tau^(1 - theta))^(1/(1 - theta))
   Pn2: ((1 - ac2)*tau^(1 - theta) + ac2)^(1/(1 - theta))
@@ -213,9 +217,13 @@ responses:
   disruption:
     title: A {disruption%} oil disruption lasting one quarter
     set: {v: 1}
-    show:
+    show: &shown
       Oil price: po
       US inventories: s1(+1)
       Other inventories: s2(+1)
       US gross output: y1
       Other gross output: y2
+      US GDP: gdp1
+      Other GDP: gdp2
+
+disruption: {state: v, size: disruption, supply: os1 + os2, shock: ao, price: po, show: *shown}

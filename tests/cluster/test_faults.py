@@ -20,9 +20,7 @@ GROWTH_JOB = {
 
 @pytest.mark.parametrize(("backend", "name"), [("dask", "spawn_main"), ("ray", "ray::_Resident")])
 def test_a_worker_killed_mid_sweep_costs_only_the_work_since_the_checkpoint(backend, name, host, reference):
-    with host.start(
-        *COMMAND, "run", write_job(SMALL_JOB), "--out", "run", "--backend", backend, "--workers", 2
-    ) as run:
+    with host.start(*COMMAND, "run", write_job(SMALL_JOB), "--out", "run", "--backend", backend, "--workers", 2) as run:
         wait_until(lambda: checkpoints("run"))
         victim = host.processes(name)[0]
         assert host.listening() == {"127.0.0.1"}
@@ -49,10 +47,7 @@ def test_attaching_to_a_dask_scheduler_leaves_it_running(host):
         "--scheduler-file",
         "s.json",
     ]
-    scheduler, _ = (
-        host.start(*dask, "scheduler", *local),
-        host.start(*dask, "worker", *local, "--nthreads", 2),
-    )
+    scheduler, _ = (host.start(*dask, "scheduler", *local), host.start(*dask, "worker", *local, "--nthreads", 2))
     wait_until(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
     address = json.loads(Path("s.json").read_text())["address"]
     host.oilrisk("run", write_job(GROWTH_JOB), "--out", "run", "--backend", "dask", "--address", address)
@@ -87,9 +82,7 @@ def test_an_address_where_nothing_runs_is_named(host):
 def test_a_full_or_read_only_disk_leaves_the_last_checkpoint_good(host, reference):
     Path("disk").mkdir()
     host.run("mount", "-t", "tmpfs", "-o", "size=3600k", "tmpfs", "disk")
-    full = host.oilrisk(
-        "run", write_job(SMALL_JOB | {"checkpoint": {"interval": 1e9}}), "--out", "disk/run", expect=1
-    )
+    full = host.oilrisk("run", write_job(SMALL_JOB | {"checkpoint": {"interval": 1e9}}), "--out", "disk/run", expect=1)
     assert "No space left on device. Free some space" in full
     host.run("mount", "-o", "remount,ro,size=50m", "disk")
     assert "Read-only file system. Make it writable" in host.oilrisk("resume", "disk/run", expect=1)

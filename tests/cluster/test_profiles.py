@@ -16,9 +16,7 @@ def dry_run(site, out="run", job=JOB):
     return cli("submit", write_job(job), "--out", out, "--profile", "site.yaml", "--dry-run")
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "deploy" / "profiles").glob("*.yaml")), ids=lambda path: path.stem
-)
+@pytest.mark.parametrize("path", sorted((ROOT / "deploy" / "profiles").glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_profiles_give_valid_scripts_and_a_dry_run_writes_nothing(path):
     script = dry_run(path.read_text()).output
     assert script.startswith("#!/bin/bash\n#SBATCH") and "--signal=B:USR1@180" in script
@@ -50,21 +48,11 @@ def test_a_fault_in_the_profile_is_named(line, cause):
 
 
 def test_memory_is_counted_over_all_workers():
-    job = {
-        "kind": "solve",
-        "model": "two-country",
-        "grid": {name: {"points": 30} for name in ("k1", "k2", "s1")},
-    }
+    job = {"kind": "solve", "model": "two-country", "grid": {name: {"points": 30} for name in ("k1", "k2", "s1")}}
     assert "the profile's 1 worker(s) have 4.3 GB" in dry_run(SITE, job=job).output
     assert dry_run(SITE + "workers: 40", job=job).exit_code == 0
 
 
 def test_slurms_spellings_of_time_and_memory():
-    assert [seconds(text) for text in ("90", "1:30", "2:00:05", "1-2", "1-2:03")] == [
-        5400,
-        90,
-        7205,
-        93600,
-        93780,
-    ]
+    assert [seconds(text) for text in ("90", "1:30", "2:00:05", "1-2", "1-2:03")] == [5400, 90, 7205, 93600, 93780]
     assert [megabytes(text) for text in ("500", "4G", "1.5 GB", "1tib")] == [500, 4096, 1536, 2**20]

@@ -36,10 +36,7 @@ def die_in(*where, job=EVERY_SWEEP):
 
 
 def snapshot(folder):
-    return {
-        path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
-        for path in Path(folder).rglob("*")
-    }
+    return {path: (path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in Path(folder).rglob("*")}
 
 
 @pytest.mark.parametrize(
@@ -87,9 +84,7 @@ def test_damaged_checkpoints_are_passed_over(generations, reference):
     ("number", "backend"), [(signal.SIGTERM, "local"), (signal.SIGUSR1, "local"), (signal.SIGINT, "dask")]
 )
 def test_a_signal_saves_the_work_and_exits_75(number, backend, reference):
-    with launch(
-        "run", write_job(SMALL_JOB), "--out", "run", "--backend", backend, start_new_session=True
-    ) as process:
+    with launch("run", write_job(SMALL_JOB), "--out", "run", "--backend", backend, start_new_session=True) as process:
         seen = wait_until(lambda: checkpoints("run"))[-1]
         os.killpg(process.pid, number)
         output = process.communicate()[0]

@@ -30,9 +30,7 @@ def login(host):
 
 
 def profile(**changes):
-    return write_job(
-        {"walltime": "20:00", "workers": 2, "memory": "1G", "interface": "lo"} | changes, "site.yaml"
-    )
+    return write_job({"walltime": "20:00", "workers": 2, "memory": "1G", "interface": "lo"} | changes, "site.yaml")
 
 
 def log(run):
@@ -99,9 +97,7 @@ def test_cancel_leaves_no_job_and_the_run_can_be_submitted_again(login, referenc
     assert "is already SLURM job" in login.oilrisk("submit", "run", expect=2)
     login.oilrisk("cancel", "run")
 
-    login.oilrisk(
-        "submit", "job.yaml", "--out", "run", "--profile", profile(mode="allocation", backend="ray")
-    )
+    login.oilrisk("submit", "job.yaml", "--out", "run", "--profile", profile(mode="allocation", backend="ray"))
     assert ending(login, "run")["state"] == "done", log("run")
     assert_same_bits(reference, oilrisk.open("run"))
 
@@ -125,10 +121,7 @@ def test_requeues_without_progress_are_bounded_and_scancel_is_final(login):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        (
-            {"cores": 8, "workers": 1, "worker_wait": 3},
-            r"0 worker\(s\) came up.*PENDING \(Resources\).*worker_wait",
-        ),
+        ({"cores": 8, "workers": 1, "worker_wait": 3}, r"0 worker\(s\) came up.*PENDING \(Resources\).*worker_wait"),
         (
             {"scratch": "/dev/null/x", "workers": 1},
             r"end before they connect(.|\n)*cannot use /dev/null/x as `scratch`",

@@ -22,9 +22,7 @@ def test_an_edited_example_runs_and_is_not_overwritten():
     model = Path("growth-model.yaml")
     model.write_text(model.read_text().replace("0.1*v", "0.2*v"))
     assert cli("examples", "growth", "--with-model").exit_code == 2
-    result = cli(
-        "run", "growth.yaml", "--out", "my run", "--set", "grid.k.points=9", "--set", "solver.tolerance=1e-6"
-    )
+    result = cli("run", "growth.yaml", "--out", "my run", "--set", "grid.k.points=9", "--set", "solver.tolerance=1e-6")
     assert "126 nodes" in result.output and "-18.13" in result.output  # 100 (exp(-0.2) - 1)
     status = json.loads(cli("status", "my run", "--json").output)
     assert status["state"] == "done" and status["progress"]["maxdist"] < 1e-6

@@ -17,24 +17,7 @@ from oilrisk.models.separation import is_mixed, separate
 from support import COMMAND, write_job
 
 X, Y = variable("x"), variable("y")
-SPECIAL = [
-    0.0,
-    -0.0,
-    1.0,
-    -1.0,
-    -2.0,
-    3.0,
-    0.5,
-    5e-324,
-    1e-310,
-    709.7,
-    710.0,
-    -745.0,
-    -746.0,
-    1e308,
-    np.inf,
-    np.nan,
-]
+SPECIAL = [0.0, -0.0, 1.0, -1.0, -2.0, 3.0, 0.5, 5e-324, 1e-310, 709.7, 710.0, -745.0, -746.0, 1e308, np.inf, np.nan]
 
 
 def compiled(node, x, y):
@@ -52,14 +35,7 @@ def compiled(node, x, y):
 
 def positive_expressions(names):
     def extend(part):
-        forms = [
-            "({}+{})",
-            "({}*{})",
-            "({}/{})",
-            "({}^0.7*{}^-2)",
-            "(exp(-{})+log(1+{}))",
-            "sqrt({})^tanh({})",
-        ]
+        forms = ["({}+{})", "({}*{})", "({}/{})", "({}^0.7*{}^-2)", "(exp(-{})+log(1+{}))", "sqrt({})^tanh({})"]
         return st.builds(str.format, st.sampled_from(forms), part, part)
 
     return st.recursive(st.sampled_from([*names, "1.5"]), extend, max_leaves=7)
@@ -79,9 +55,7 @@ def test_exp_and_log_are_within_three_units_in_the_last_place(text, points):
     assert np.max(abs(compiled(parse(text), points, 0.0) - exact) / np.spacing(abs(exact))) <= 3
 
 
-@pytest.mark.parametrize(
-    "text", ["exp(x)", "log(x)", "log(-x)", "exp(-x)", "min(x, y)", "max(y, x)", "x^y", "x^-3"]
-)
+@pytest.mark.parametrize("text", ["exp(x)", "log(x)", "log(-x)", "exp(-x)", "min(x, y)", "max(y, x)", "x^y", "x^-3"])
 @pytest.mark.parametrize("y", [2.0, 3.0, 0.5, -1.0])
 def test_special_values_come_out_as_in_numpy(text, y):
     x = np.resize(SPECIAL, LANES) + 0.0
@@ -172,18 +146,6 @@ def test_a_second_run_does_not_compile_again_and_a_damaged_cache_is_harmless(tmp
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="names an x86 processor")
 def test_generated_code_is_right_on_a_processor_without_vector_extensions():
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        __file__,
-        "-k",
-        "units or special",
-    ]
-    result = subprocess.run(
-        command, env=os.environ | {"NUMBA_CPU_NAME": "x86-64"}, capture_output=True, text=True
-    )
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "units or special"]
+    result = subprocess.run(command, env=os.environ | {"NUMBA_CPU_NAME": "x86-64"}, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -22,11 +22,7 @@ def test_two_country_steady_state_has_the_check_values(sigma):
 
 @pytest.mark.parametrize(
     "section",
-    [
-        "steady_state: {k: 20, i: 0.3}",
-        "steady_state: {k: kbar, }",
-        "steady_state_guess: {k: 1.5*kbar, i: delta*k}",
-    ],
+    ["steady_state: {k: 20, i: 0.3}", "steady_state: {k: kbar, }", "steady_state_guess: {k: 1.5*kbar, i: delta*k}"],
 )
 def test_starting_values_lead_to_the_steady_state(section):
     text = GROWTH.replace("steady_state:\n  k: kbar\n  i: delta*kbar", section)

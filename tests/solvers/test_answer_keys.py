@@ -30,10 +30,7 @@ equations:
   - y = beta*E[exp(theta*x(+1))*(1 + y(+1))]
 steady_state: {y: 10}
 """
-BURNSIDE_EXACT = {
-    -1.5: [12.2527925037, 12.4812365818, 12.7139456906],
-    -10: [4.4355751683, 5.0240046160, 5.6907383181],
-}
+BURNSIDE_EXACT = {-1.5: [12.2527925037, 12.4812365818, 12.7139456906], -10: [4.4355751683, 5.0240046160, 5.6907383181]}
 BURNSIDE_POINTS = 0.0179 + np.array([-0.1, 0, 0.1])
 
 TREE = """
@@ -61,9 +58,7 @@ def test_brock_mirman_saves_a_constant_share(method, error):
 
 
 def burnside_error(theta, method="auto", **axis):
-    y = solve(
-        BURNSIDE, parameters={"theta": theta}, grid={"x": axis}, solver={"method": method, "tolerance": 1e-12}
-    )
+    y = solve(BURNSIDE, parameters={"theta": theta}, grid={"x": axis}, solver={"method": method, "tolerance": 1e-12})
     found = y["solution"].y.interp(x=BURNSIDE_POINTS, method="cubic")
     return float(abs(found / BURNSIDE_EXACT[theta] - 1).max())
 
@@ -94,11 +89,7 @@ def test_a_tree_with_disasters_has_its_closed_form(method):
 
     q = 0.97 * transition * growth_moment(-3)
     rate = 1 / (0.97 * transition @ growth_moment(-4))
-    expected = {
-        "pd": np.linalg.solve(np.eye(4) - q, q.sum(axis=1)),
-        "rf": rate,
-        "rf_ahead": transition @ rate,
-    }
+    expected = {"pd": np.linalg.solve(np.eye(4) - q, q.sum(axis=1)), "rf": rate, "rf_ahead": transition @ rate}
     for name, values in expected.items():
         np.testing.assert_allclose(solution[name].transpose("v", "p").values.ravel(), values, rtol=1e-9)
 

@@ -19,9 +19,7 @@ def an_schorfheide(psi1=1.1434):
             *np.eye(7)[[3, 4, 0, 1]],
         ]
     )
-    return gensys(
-        gamma0, np.diag([0, 0, rho_r, rho_g, rho_z, 1, 1]), np.eye(7)[:, [4, 3, 2]], np.eye(7)[:, 5:]
-    )
+    return gensys(gamma0, np.diag([0, 0, rho_r, rho_g, rho_z, 1, 1]), np.eye(7)[:, [4, 3, 2]], np.eye(7)[:, 5:])
 
 
 def test_an_and_schorfheide_match_the_published_solution():
@@ -32,9 +30,7 @@ def test_an_and_schorfheide_match_the_published_solution():
         [-0.15949191, 0, 4.41269855, 4.60663801, 0, -0.41458776],
         [0.22528914, 0, 3.38159737, 3.53021961, 0, 0.58562292],
     ]
-    np.testing.assert_allclose(
-        np.hstack([solution.transition[:3, 2:5], solution.impact[:3]]), published, atol=1e-8
-    )
+    np.testing.assert_allclose(np.hstack([solution.transition[:3, 2:5], solution.impact[:3]]), published, atol=1e-8)
 
 
 def test_a_passive_rule_is_indeterminate():

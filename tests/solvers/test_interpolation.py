@@ -19,9 +19,7 @@ def test_cubic_interpolation_is_scipys_inside_and_its_tangent_outside(points, se
     axis, values, x = np.linspace(-1, 2, points), random.normal(size=points), random.uniform(-2, 3, 50)
     spline, inside = CubicSpline(axis, values), np.clip(x, -1, 2)
     expected = spline(inside) + (x - inside) * spline(inside, 1)
-    np.testing.assert_allclose(
-        splines.interpolation_matrix(axis, x, splines.CUBIC) @ values, expected, atol=1e-9
-    )
+    np.testing.assert_allclose(splines.interpolation_matrix(axis, x, splines.CUBIC) @ values, expected, atol=1e-9)
 
 
 @given(st.integers(4, 12), st.lists(st.floats(0, 1), min_size=1, max_size=5))
@@ -33,14 +31,7 @@ def test_local_weights_reproduce_a_cubic(points, x):
 
 @pytest.mark.parametrize(
     ("shape", "order", "functions"),
-    [
-        ((), 4, 3),
-        ((9,), 4, 1),
-        ((2, 3), 4, 11),
-        ((5, 4, 6, 7), 4, 6),
-        ((4, 3, 5), 2, 7),
-        ((4, 2, 3, 2, 5, 4), 4, 2),
-    ],
+    [((), 4, 3), ((9,), 4, 1), ((2, 3), 4, 11), ((5, 4, 6, 7), 4, 6), ((4, 3, 5), 2, 7), ((4, 2, 3, 2, 5, 4), 4, 2)],
 )
 def test_the_compiled_lookup_matches_its_twin(shape, order, functions):
     random = np.random.default_rng(0)
@@ -54,9 +45,7 @@ def test_the_compiled_lookup_matches_its_twin(shape, order, functions):
         return out
 
     def plain(x):
-        rows = [
-            splines.basis(len(a), order).design(splines.position(a, x[[i]]))[0] for i, a in enumerate(axes)
-        ]
+        rows = [splines.basis(len(a), order).design(splines.position(a, x[[i]]))[0] for i, a in enumerate(axes)]
         return reduce(lambda values, row: np.tensordot(row, values, 1), rows, coefficients)
 
     for x in random.uniform(-1.5, 3, (10, len(shape))):
@@ -72,15 +61,13 @@ def test_factors_multiply_as_their_kronecker_product(shapes, inner):
     matrices = [random.normal(size=shape) * (random.random(shape) < 0.7) for shape in shapes]
     whole = reduce(np.kron, matrices, np.eye(1))
     values = random.normal(size=(whole.shape[1], inner))
-    product = kronecker.multiply([kronecker.Factor.of(matrix) for matrix in matrices], values, inner)
+    product = kronecker.multiply(kronecker.factors_of(matrices), values, inner)
     np.testing.assert_allclose(product.reshape(-1, inner), whole @ values, atol=1e-12)
 
 
 @given(st.lists(st.integers(1, 8), max_size=4), st.integers(1, 2000))
 def test_chunks_are_boxes_that_cover_the_grid_once(sizes, chunk_nodes):
-    grid = Grid(
-        {"k": np.arange(5.0)}, {f"z{i}": np.arange(float(n)) for i, n in enumerate(sizes)}, chunk_nodes
-    )
+    grid = Grid({"k": np.arange(5.0)}, {f"z{i}": np.arange(float(n)) for i, n in enumerate(sizes)}, chunk_nodes)
     numbers = np.arange(grid.slabs).reshape(sizes)
     covered = [np.ravel(numbers[tuple(grid.region(chunk).values())]) for chunk in range(grid.chunks)]
     assert np.array_equal(np.concatenate(covered), np.arange(grid.slabs))

@@ -41,15 +41,12 @@ def gap(first, second, name):
     return float(abs(first["solution"][name] / second["solution"][name] - 1).max())
 
 
-@pytest.mark.parametrize(
-    ("model", "policy"), [(GROWTH, "c"), (GROWING, "c")], ids=["growth", "shock-moves-state"]
-)
+@pytest.mark.parametrize(("model", "policy"), [(GROWTH, "c"), (GROWING, "c")], ids=["growth", "shock-moves-state"])
 def test_the_methods_approach_each_other_as_the_grid_is_refined(model, policy):
     gaps = []
     for points in 9, 33, 129:
         pair = [
-            solve(model, grid={"k": {"points": points}}, solver={"method": m})
-            for m in ("expectations", "quadrature")
+            solve(model, grid={"k": {"points": points}}, solver={"method": m}) for m in ("expectations", "quadrature")
         ]
         middle = [tree.isel(k=slice(points // 4, -(points // 4)), missing_dims="ignore") for tree in pair]
         gaps.append(gap(*middle, policy))
@@ -65,8 +62,7 @@ def test_acceleration_changes_the_count_of_sweeps_but_not_the_answer():
 def test_coarse_grids_do_not_change_the_answer():
     grid = {"k": {"points": 300}, "z": {"points": 61}}
     direct, refined = (
-        solve("growth", grid=grid, solver={"coarse_to_fine": flag, "tolerance": 1e-10})
-        for flag in (False, True)
+        solve("growth", grid=grid, solver={"coarse_to_fine": flag, "tolerance": 1e-10}) for flag in (False, True)
     )
     assert len(set(refined["convergence"].nodes.values)) == 2
     assert gap(direct, refined, "c") < 1e-8
@@ -93,9 +89,7 @@ def test_auto_falls_back_to_quadrature_and_says_so():
 def test_an_expectation_inside_an_inseparable_one_becomes_a_policy():
     """The extra factor is one in equilibrium, but the compiler cannot know that."""
     factor = "(1 + (ahead - E[c(+1)])*c(+1))^0.5"
-    text = GROWTH.replace("policies: [i]", "policies: [i, ahead]").replace(
-        "E[(c(+1)/c)", f"E[{factor}*(c(+1)/c)"
-    )
+    text = GROWTH.replace("policies: [i]", "policies: [i, ahead]").replace("E[(c(+1)/c)", f"E[{factor}*(c(+1)/c)")
     text = text.replace("equations:\n", "equations:\n  - ahead = E[c(+1)]\n")
     nested = solve(text.replace("  i: delta*kbar", "  i: delta*kbar\n  ahead: kbar^alpha - i"))
     assert gap(nested, solve("growth", solver={"method": "quadrature"}), "c") < 1e-6

@@ -16,10 +16,7 @@ REDUCED = [f"grid.{name}.points={n}" for name, n in {"k1": 4, "k2": 4, "a1": 3, 
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
-    job, run = (
-        _jobs.prepare(ROOT / "examples" / "two-country.yaml", REDUCED),
-        tmp_path_factory.mktemp("full") / "run",
-    )
+    job, run = (_jobs.prepare(ROOT / "examples" / "two-country.yaml", REDUCED), tmp_path_factory.mktemp("full") / "run")
     return job, run, oilrisk.run(job.record["job"], run)
 
 

@@ -27,12 +27,8 @@ print(json.dumps([tree.attrs, dict(tree['solution'].sizes), list(tree['solution'
     )
     attributes, sizes, names, weights = json.loads(result.stdout)
     assert attributes["format_version"] == 1 and attributes["model_text"] == GROWTH
-    assert (
-        attributes["job"]["parameters"] == {"gamma": 3} and attributes["job"]["solver"]["tolerance"] == 1e-8
-    )
-    assert "numba" in attributes["versions"] and attributes["input_hashes"]["growth.yaml"].startswith(
-        "sha256:"
-    )
+    assert attributes["job"]["parameters"] == {"gamma": 3} and attributes["job"]["solver"]["tolerance"] == 1e-8
+    assert "numba" in attributes["versions"] and attributes["input_hashes"]["growth.yaml"].startswith("sha256:")
     assert sizes == {"k": 25, "z": 7, "v": 2} and set(names) == {"i", "y", "c"}
     assert weights == [[0.99, 0.01], [0.5, 0.5]]
 

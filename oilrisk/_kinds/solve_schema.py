@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -42,3 +42,4 @@ class SolveFile(JobFile):
     solver: SolverOptions = Field(default_factory=SolverOptions)
     continuation: ContinuationOptions | None = None
     start_from: str | None = None
+    sweep: Any = None

@@ -1,0 +1,1 @@
+"""The kinds of job: from a job file to a computation, and from results to what is printed."""

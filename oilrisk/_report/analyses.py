@@ -1,0 +1,174 @@
+"""The section of each type of analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from oilrisk._report.parts import Figure, Section, Table, by_period
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+MAX_LINES = 12
+PLOTTED_PERIODS = 400
+
+
+def section(name: str, data: xarray.Dataset) -> Section:
+    built = _BUILDERS[data.attrs["type"]](name, data)
+    return replace(built, title=data.attrs["title"] or f"{name}: {built.title}", warnings=data.attrs["warnings"])
+
+
+def _labels(data: xarray.Dataset | xarray.DataArray) -> list[str]:
+    return [str(label) for label in data["variable"].values]
+
+
+def _lines(axes: Axes, values: xarray.DataArray, along: str) -> None:
+    """One line for each combination of the other dimensions."""
+    others = [str(dimension) for dimension in values.dims if dimension != along]
+    for count, index in enumerate(np.ndindex(*(values.sizes[other] for other in others))):
+        if count == MAX_LINES:
+            break
+        line = values.isel(dict(zip(others, index, strict=True)))
+        keys = {other: line[other].item() for other in others}
+        label = ", ".join(key if isinstance(key, str) else f"{other} = {key:g}" for other, key in keys.items())
+        axes.plot(line[along], line, label=label, linestyle=["-", "--"][count // 6])
+
+
+def _baseline(axes: Axes) -> None:
+    axes.axhline(0, color="#999999", linewidth=0.7, zorder=1)
+    axes.locator_params(axis="x", integer=True, nbins=5)
+
+
+def paths_figure(name: str, caption: str, percent: xarray.DataArray) -> Figure:
+    def draw(axes: Axes, index: int) -> None:
+        _lines(axes, percent.isel(variable=index), "period")
+        _baseline(axes)
+
+    return Figure(name, caption, _labels(percent), draw, "Period", "Percent")
+
+
+def _at_states(name: str, data: xarray.Dataset) -> Section:
+    field, title = ("value", "Values") if "value" in data else ("sd", "Standard deviation one period ahead")
+    values = data[field]
+    along = [str(dimension) for dimension in values.dims if dimension != "variable"]
+    if not along:
+        return Section(title, [_start(data)], tables=[Table(name, title, values.to_dataframe(), ".6g")])
+    frame = (values.stack(row=along) if len(along) > 1 else values).transpose(..., "variable").to_pandas()
+    if along == ["point"]:
+        frame.index = pd.MultiIndex.from_frame(data.drop_dims("variable").drop_vars("on_grid").to_dataframe())
+    figure = Figure(
+        name, title, _labels(data), lambda axes, i: _lines(axes, values.isel(variable=i), along[0]), along[0]
+    )
+    return Section(title, [_start(data)], [figure], [Table(name, title, pd.DataFrame(frame), ".6g")])
+
+
+def _start(data: xarray.Dataset) -> str:
+    return (
+        "Starting from " + (", ".join(f"{name} = {x:z.5g}" for name, x in data.attrs["start"].items()) or "rest") + "."
+    )
+
+
+def _simulation(name: str, data: xarray.Dataset) -> Section:
+    first = data.value.isel(path=0, period=slice(PLOTTED_PERIODS))
+    figure = Figure(
+        name, "The first path", _labels(data), lambda axes, i: axes.plot(first[:, i], linewidth=0.8), "Period"
+    )
+    statistics = {
+        statistic: getattr(data.value, statistic)(["path", "period"]) for statistic in ("mean", "std", "min", "max")
+    }
+    table = Table(name, "Over all paths", pd.DataFrame({key: x.to_series() for key, x in statistics.items()}))
+    return Section(
+        "Simulation", [f"{data.sizes['path']:,} path(s) of {data.sizes['period']:,} periods."], [figure], [table]
+    )
+
+
+def _moments(name: str, data: xarray.Dataset) -> Section:
+    moments = data[["mean", "sd", "skewness", "kurtosis", "autocorrelation"]].to_dataframe()
+    tables = [
+        Table(name, "Moments", moments),
+        Table(f"{name}_correlation", "Correlations", pd.DataFrame(data.correlation.to_pandas()), ".2f"),
+    ]
+    if data.sizes["state"]:
+        columns = {
+            f"{kind}{end}": data[f"{kind.replace(' ', '_')}bounds"].sel(end=end).to_series()
+            for kind in ("", "suggested ")
+            for end in ("lower", "upper")
+        }
+        tables.append(
+            Table(f"{name}_bounds", "Bounds", pd.DataFrame({**columns, "share within": data.coverage.to_series()}))
+        )
+    text = f"{data.attrs['periods']:,} simulated periods, of which {data.attrs['on_grid']:.2%} stay on the grid."
+    return Section("Ergodic moments", [text], tables=tables)
+
+
+def _response(name: str, data: xarray.Dataset) -> Section:
+    caption = f"Percent from the baseline, over {data.attrs['paths']:,} paths"
+    tables = [by_period(name, caption, data.percent)]
+    if data.percent.isnull().any():
+        tables.append(by_period(f"{name}_difference", "Difference from the baseline", data.difference, ".3g"))
+    return Section("Impulse response", [_start(data)], [paths_figure(name, caption, data.percent)], tables)
+
+
+def _fan(name: str, caption: str, unit: str, mean: xarray.DataArray, bands: xarray.DataArray | None) -> Figure:
+    def draw(axes: Axes, index: int) -> None:
+        periods, line = mean["period"], mean.isel(variable=index)
+        axes.plot(periods, line, color="C0", label="Mean")
+        if bands is not None:
+            band = bands.isel(variable=index)
+            axes.plot(periods, band.sel(quantile=0.5), color="C0", linestyle="--", linewidth=1, label="Median")
+            for tail, alpha in (0.05, 0.12), (0.16, 0.2), (0.25, 0.3):
+                ends = band.sel(quantile=[tail, 1 - tail], method="nearest").values
+                axes.fill_between(
+                    periods, *ends, color="C0", alpha=alpha, linewidth=0, label=f"{1 - 2 * tail:.0%} band"
+                )
+        axes.locator_params(axis="x", integer=True, nbins=5)
+
+    return Figure(name, caption, _labels(mean), draw, "Period", unit)
+
+
+def _scenario(name: str, data: xarray.Dataset) -> Section:
+    unknown, caption = "duration" in data.dims, "Percent from the resting point"
+    figures = [_fan(name, caption, "Percent", data.percent, data.get("percent_quantiles"))]
+    tables = [by_period(name, caption + ", the mean over durations" * unknown, data.percent)]
+    if "dollars" in data:
+        price = data[["dollars", "dollars_quantiles"][: 1 + unknown]].expand_dims(variable=["Price"])
+        figures.append(_fan(f"{name}_dollars", "The price", "Dollars", price.dollars, price.get("dollars_quantiles")))
+        tables.append(by_period(f"{name}_dollars", "Dollars" + ", the mean" * unknown, price.dollars))
+        if unknown:
+            tables.append(by_period(f"{name}_dollar_quantiles", "Dollars, by quantile", data.dollars_quantiles))
+    length = "of unknown length" if unknown else f"lasting {data.attrs['duration']} period(s)"
+    return Section(f"A {100 * data.attrs['size']:.3g}% disruption {length}", figures=figures, tables=tables)
+
+
+def _linearised(name: str, data: xarray.Dataset) -> Section:
+    caption = "Percent change, along the same path of supply"
+    table = by_period(name, caption, data.percent.transpose("variable", ...))
+    return Section("Nonlinear and linearised", figures=[paths_figure(name, caption, data.percent)], tables=[table])
+
+
+def accuracy_section(name: str, data: xarray.Dataset) -> Section:
+    facts, frame = data.attrs, data[["mean", "worst", "mean_log10"]].to_dataframe()
+    frame.index = pd.Index([" ".join(text.split())[:70] for text in facts["equations"]], name="equation")
+    text = (
+        f"At {facts['states']:,} simulated states, each with {facts['integration_nodes']:,} integration nodes, the mean "
+        f"Euler error is {float(facts['mean_error']):.1e} and the worst {float(facts['worst_error']):.1e}."
+    )
+    return Section("Accuracy", [text], tables=[Table(name, "Relative errors, by equation", frame, ".2g")])
+
+
+_BUILDERS: dict[str, Callable[[str, xarray.Dataset], Section]] = {
+    "values": _at_states,
+    "uncertainty": _at_states,
+    "simulation": _simulation,
+    "moments": _moments,
+    "response": _response,
+    "scenario": _scenario,
+    "linearised": _linearised,
+    "accuracy": accuracy_section,
+}

@@ -1,0 +1,72 @@
+"""Euler errors at simulated states, which are off the nodes, with expectations by full quadrature."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oilrisk.cluster.pool import Chunk, Site
+from oilrisk.models import graph
+from oilrisk.models.document import Key
+from oilrisk.models.system import integral
+from oilrisk.solvers.analysis.base import Analysis
+from oilrisk.solvers.analysis.options import AccuracyOptions
+from oilrisk.solvers.economy import Economy
+from oilrisk.solvers.problem import Problem
+from oilrisk.storage.results import Group
+
+POINTS_PER_TASK = 20_000
+USUAL_POINTS, LEAST_STATES, MOST_STATES = 300_000, 32, 1000
+
+
+class Accuracy(Analysis[AccuracyOptions]):
+    """An equation's error is |left - right| over the larger side; undivided if its steady state is 0 = 0."""
+
+    schema = AccuracyOptions
+
+    def __init__(self, options: AccuracyOptions, problem: Problem, key: Key) -> None:
+        super().__init__(options, problem, key)
+        nodes = problem.exogenous.integration_nodes
+        self._count = options.states or min(max(USUAL_POINTS // nodes, LEAST_STATES), MOST_STATES)
+        self._batch = max(1, POINTS_PER_TASK // nodes)
+        self.tasks = -(-self._count // self._batch)
+
+    def prepare(self, economy: Economy, site: Site) -> None:
+        sample = economy.sample(site)
+        self._states = sample.take(np.random.default_rng(0).choice(len(sample.states), self._count, replace=False))
+
+    def run(self, economy: Economy, task: int) -> Chunk:
+        problem, system = self.problem, self.problem.system
+        today = self._states.take(np.arange(self._count)[task * self._batch : (task + 1) * self._batch])
+        repeated, tomorrow, weights = today.outcomes()
+        constants, equations = problem.calibration.values, problem.model.equations
+        integrands = graph.evaluate(system.integrands, {**constants, **repeated.values(), **tomorrow.values(1)})
+        values = {**constants, **today.values()}
+        values |= {integral(k): (x.reshape(weights.shape) * weights).sum(axis=1) for k, x in enumerate(integrands)}
+        sides = graph.evaluate([side for pair in system.sides[: len(equations)] for side in pair], values)
+        left, right = (
+            np.array([np.broadcast_to(side, len(weights)) for side in sides])
+            .reshape(len(equations), 2, -1)
+            .T.swapaxes(0, 1)
+        )
+        sizeable = abs(problem.calibration.at_steady_state([side for side, _ in equations])) > 1e-10
+        return {"error": abs(left - right) / np.where(sizeable, np.maximum(abs(left), abs(right)), 1)}
+
+    def combine(self, parts: Sequence[Chunk]) -> Group:
+        errors, model = np.concatenate([part["error"] for part in parts]), self.problem.model
+        forward = [any(map(graph.is_expectation, graph.walk(sides))) for sides in model.equations]
+        counted = errors[:, forward] if any(forward) else errors
+        by_equation = {"mean": errors.mean(axis=0), "worst": errors.max(axis=0)}
+        by_equation["mean_log10"] = np.log10(np.maximum(errors, 1e-16)).mean(axis=0)
+        return Group(
+            {"error": (["state", "equation"], errors), **{name: (["equation"], x) for name, x in by_equation.items()}},
+            {"equation": np.arange(1, len(forward) + 1)},
+            {
+                "equations": model.file.equations,
+                "mean_error": float(counted.mean()),
+                "worst_error": float(counted.max()),
+                "states": len(errors),
+                "integration_nodes": self.problem.exogenous.integration_nodes,
+            },
+        )

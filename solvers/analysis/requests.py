@@ -1,0 +1,161 @@
+"""An analysis as it is asked for and sent to workers, and the rounds in which they carry it out."""
+
+from __future__ import annotations
+
+import json
+import pickle
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from oilrisk.cluster.pool import Pool, Site
+from oilrisk.models.calibration import Calibration
+from oilrisk.models.document import Document, Key, suggestion
+from oilrisk.models.graph import TOMORROW, is_expectation, walk
+from oilrisk.models.model import Model
+from oilrisk.models.system import System
+from oilrisk.models.validation import validate
+from oilrisk.solvers.analysis.accuracy import Accuracy
+from oilrisk.solvers.analysis.base import Analysis
+from oilrisk.solvers.analysis.disruptions import Linearised, Scenario
+from oilrisk.solvers.analysis.ergodic import Moments, Simulation
+from oilrisk.solvers.analysis.options import Options, VariableOptions
+from oilrisk.solvers.analysis.responses import Response
+from oilrisk.solvers.analysis.states import Uncertainty, Values
+from oilrisk.solvers.economy import Economy
+from oilrisk.solvers.problem import Problem, Spec
+from oilrisk.solvers.recipes import EXPECTATIONS
+from oilrisk.storage.results import Results, StoredGroup
+
+TYPES: dict[str, type[Analysis[Any]]] = {
+    "values": Values,
+    "uncertainty": Uncertainty,
+    "simulation": Simulation,
+    "moments": Moments,
+    "response": Response,
+    "scenario": Scenario,
+    "linearised": Linearised,
+    "accuracy": Accuracy,
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """The analysis `name` of the policies in `solution`. `options` are JSON."""
+
+    name: str
+    options: str
+    spec: Spec
+    solution: StoredGroup
+
+
+def read_options(document: Document, key: Key, entry: dict[str, Any]) -> Options:
+    kind = str(entry.get("type", ""))
+    if kind not in TYPES:
+        cause = f"unknown type '{kind}'." if kind else "this key is required."
+        raise document.error((*key, "type"), cause + suggestion(kind, TYPES))
+    return validate(document, TYPES[kind].schema, key)
+
+
+def make_request(
+    name: str, options: Options, job: Document, model: Model, spec: Spec, solution: StoredGroup
+) -> Request:
+    """Check an analysis against its model. Errors point into the `job`."""
+    key = ("analyses", name)
+    places = {known: place for known, place in job.places.items() if known[:2] == key}
+    source = replace(model.document, places={key: job.place(key), **model.document.places, **places})
+    if isinstance(options, VariableOptions):
+        source, options = _define_expectations(Problem(spec, System(Calibration(Model(source)))), options, key)
+    system = System(Calibration(Model(source)))
+    if system.policies != spec.problem.system.policies or (system.obstacle and spec.method == EXPECTATIONS):
+        cure = "An analysis of `type: uncertainty` integrates anything, at chosen states."
+        raise source.error(key, f"an expectation asked for here cannot be tabulated on the grid. {cure}")
+    spec = replace(spec, model=json.dumps(source.data))
+    TYPES[options.type](options, Problem(spec, system), key)
+    return Request(name, options.model_dump_json(), spec, solution)
+
+
+def _define_expectations(problem: Problem, options: VariableOptions, key: Key) -> tuple[Document, Options]:
+    """Add the expectations that are asked for to the model's definitions, to be integrated with its own."""
+    model = problem.model
+    source = model.document.updated(("store",), model.stored, model.document.name)
+    unused = (name for number in range(1, 10_000) if (name := f"asked{number}") not in model.scope.kinds)
+
+    def define(text: str, where: Key) -> str:
+        nonlocal source
+        source = source.updated(("definitions", name := next(unused)), text, source.place(where))
+        return name
+
+    variables, uncertainty = dict(options.variables), {}
+    for label, text in options.variables.items():
+        if any(map(is_expectation, walk([model.scope.parse(text, where := (*key, "variables", label))]))):
+            variables[label] = define(text, where)
+    for label, text in options.uncertainty.items():
+        where = (*key, "uncertainty", label)
+        node = problem.system.expression(text, where)
+        # Far from zero, both moments are splined in logs, and their interpolation errors cancel.
+        offset = 100 * problem.sizes_of([node])[0]
+        x = f"({define(text, where)}{'' if node.dates & TOMORROW else '(+1)'} + {offset!r})"
+        uncertainty[f"Uncertainty of {label}"] = define(f"sqrt(max(E[{x}^2] - E[{x}]^2, 0))", where)
+    return source, options.model_copy(update={"variables": variables, "uncertainty": uncertainty})
+
+
+def work_on(pool: Pool, request: Request, results: Results, fresh: bool) -> int:
+    """Do some of the tasks, and return how many are left. After the last, store the result."""
+    left = sum(pool.each(_some_tasks, request, results, fresh))
+    if not left:
+        pool.each(_hand_in)
+        pool.each(_store, request, results)
+    return left
+
+
+_loaded: dict[tuple, Economy] = {}  # The last solution used, since questions come in series.
+
+
+def _ready(site: Site, request: Request, results: Results) -> tuple[Analysis[Any], Economy]:
+    if site.scratch.get("request") != request:
+        stamp = request.spec, request.solution, request.solution.stamp()
+        if (economy := _loaded.get(stamp)) is None:
+            _loaded.clear()
+            economy = _loaded[stamp] = Economy(request.spec, request.solution, site, results.scratch)
+        analysis = _analysis(request)
+        with np.errstate(all="ignore"):
+            analysis.prepare(economy, site)
+        site.scratch.update(request=request, ready=(analysis, economy))
+    ready: tuple[Analysis[Any], Economy] = site.scratch["ready"]
+    return ready
+
+
+def _analysis(request: Request) -> Analysis[Any]:
+    options = json.loads(request.options)
+    kind = TYPES[options["type"]]
+    return kind(kind.schema.model_validate(options), request.spec.problem, ("analyses", request.name))
+
+
+def _some_tasks(site: Site, request: Request, results: Results, fresh: bool) -> int:
+    if fresh:
+        site.chunks.clear()
+        site.chunks.update({task: {} for task in site.share(_analysis(request).tasks)})
+    waiting = [task for task in sorted(site.chunks) if not site.chunks[task]]
+    if now := waiting[: site.threads]:
+        analysis, economy = _ready(site, request, results)
+        site.chunks.update(zip(now, analysis.run_all(economy, site, now), strict=True))
+    return len(waiting) - len(now)
+
+
+def _hand_in(site: Site) -> None:
+    site.send(0, np.frombuffer(pickle.dumps([site.chunks[task] for task in sorted(site.chunks)]), np.uint8))
+    site.chunks.clear()
+
+
+def _store(site: Site, request: Request, results: Results) -> None:
+    if site.rank == 0:
+        parts = [part for packed in site.receive().values() for part in pickle.loads(packed.tobytes())]
+        analysis, _ = _ready(site, request, results)
+        with np.errstate(all="ignore"):
+            group = analysis.combine(parts)
+        options, file = analysis.options, analysis.problem.model.file
+        labels = {"type": options.type, "title": options.title, "model": file.name, "note": file.note}
+        results.put(request.name, replace(group, attributes={"warnings": [], **labels, **group.attributes}))
+    site.scratch.clear()

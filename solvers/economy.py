@@ -1,0 +1,60 @@
+"""A solution together with what analyses start from: its resting point and its ergodic distribution."""
+
+from __future__ import annotations
+
+import itertools
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from oilrisk.cluster.pool import Site
+from oilrisk.solvers.problem import Spec
+from oilrisk.solvers.simulation import Period, simulate
+from oilrisk.solvers.solution import Solution
+from oilrisk.storage.results import StoredGroup
+
+REST_TOLERANCE = 1e-10
+MAX_PERIODS_TO_REST = 20_000
+BATCHES, PATHS, BURN_IN, PERIODS = 2, 100, 250, 1000
+
+
+class Economy:
+    def __init__(self, spec: Spec, group: StoredGroup, site: Site, spill: Path) -> None:
+        self.problem = spec.problem
+        self.solution = Solution(self.problem, group, site, spill)
+        self.steady = self.problem.calibration.steady(list(self.problem.grid.axes))
+        self._sample: Period | None = None
+
+    def period(self, state: np.ndarray, economies: int = 1) -> Period:
+        return Period.at(self.solution, state[None]).take(np.zeros(economies, dtype=int))
+
+    @cached_property
+    def rest(self) -> np.ndarray | None:
+        """Where the economy settles if agents expect shocks but none hits; None if it does not settle."""
+        widths = np.array([np.ptp(axis) or 1.0 for axis in self.problem.grid.axes.values()])
+        path = itertools.islice(simulate(self.period(self.steady)), MAX_PERIODS_TO_REST)
+        for before, after in itertools.pairwise(path):
+            if after.unsolved.any() or not np.isfinite(after.states).all():
+                break
+            if np.all(abs(after.states - before.states) <= REST_TOLERANCE * widths):
+                return np.asarray(after.states[0])
+        return None
+
+    @property
+    def origin(self) -> np.ndarray:
+        return self.steady if self.rest is None else self.rest
+
+    def sample(self, site: Site) -> Period:
+        """The periods of a long simulation with a fixed seed, as one set of economies."""
+        start = self.period(self.origin, PATHS)
+
+        def batch(seed: int) -> list[Period]:
+            with np.errstate(all="ignore"):
+                return list(itertools.islice(simulate(start, np.random.default_rng(seed)), BURN_IN, BURN_IN + PERIODS))
+
+        if self._sample is None:
+            periods = [period for part in site.map(batch, range(BATCHES)) for period in part]
+            fields = ("states", "shocks", "policies", "unsolved")
+            self._sample = Period(self.solution, *(np.concatenate([getattr(p, f) for p in periods]) for f in fields))
+        return self._sample

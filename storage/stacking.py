@@ -1,0 +1,55 @@
+"""Stack groups of one shape along new dimensions, sharing their chunk files instead of copying them."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import zarr
+
+from oilrisk.storage.files import writing
+from oilrisk.storage.results import Group, Results, StoredGroup, create_array
+
+
+def stack(results: Results, name: str, members: Sequence[StoredGroup | None], axes: Mapping[str, Sequence]) -> None:
+    """Make the group `name` from `members`, which run through `axes` with the last fastest.
+
+    A missing member reads as NaN. A coordinate that differs between members becomes `<name>_grid`.
+    Attributes are kept where all members agree.
+    """
+    present = [member for member in members if member]
+    if not present:
+        return
+    first, shape = present[0], tuple(map(len, axes.values()))
+    labels = [array for array in first.names() if first.dimensions(array) == [array]]
+    coordinates, variables = dict(axes), {}
+    for label in labels:
+        shared = first.read(label)
+        each = [member.read(label) if member else None for member in members]
+        if all(values is None or np.array_equal(values, shared) for values in each):
+            coordinates[label] = shared
+        else:
+            filled = [np.full(len(shared), np.nan) if values is None else values for values in each]
+            variables[f"{label}_grid"] = [*axes, label], np.reshape(filled, (*shape, -1))
+    others = [member.attributes() for member in present]
+    agreed = {key: value for key, value in others[0].items() if all(other.get(key) == value for other in others)}
+    staged = results.stage(Group(variables, coordinates, agreed))
+    with writing(results.scratch):
+        for array in set(first.names()) - set(labels):
+            like = zarr.open_array(first.path / array, mode="r")
+            chunks = (1,) * len(shape) + like.chunks
+            create_array(staged.path / array, [*axes, *first.dimensions(array)], shape + like.shape, chunks, like.dtype)
+            for index, member in zip(np.ndindex(shape), members, strict=True):
+                if member and (member.path / array / "c").exists():
+                    target = staged.path.joinpath(array, "c", *map(str, index))
+                    shutil.copytree(member.path / array / "c", target, copy_function=_link_or_copy)
+    results.publish(name, staged)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
