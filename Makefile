@@ -24,9 +24,9 @@ lint: $(VENV)/.installed-dev
 	cd build/typed && "$(abspath $(BIN))/mypy" --config-file "$(CURDIR)/pyproject.toml" \
 		--cache-dir "$(CURDIR)/.mypy_cache" oilrisk *.py
 
-## Run every benchmark, or one: make bench ONLY=main_job
+## Run every benchmark, or one: make bench ONLY=solver
 bench: $(VENV)/.installed-dev
-	@for name in $(or $(ONLY),main_job); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	@for name in $(or $(ONLY),solver backends); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 install: $(VENV)/.installed-dev
 

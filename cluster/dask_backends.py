@@ -165,7 +165,7 @@ def _quiet() -> Iterator[None]:
 def _main_module_hidden() -> Iterator[None]:
     """Keep new worker processes from running the user's script again, so that it needs no main guard."""
     main = vars(sys.modules["__main__"])
-    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.pop("__file__", None)
     main["__spec__"] = None
     try:

@@ -12,16 +12,14 @@ import pickle
 import uuid
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from distributed import Client, Worker
 from distributed.protocol import to_serialize
 
 from oilrisk.cluster.errors import ClusterError, WorkerLost
-from oilrisk.cluster.pool import Site
-
-R = TypeVar("R")
+from oilrisk.cluster.pool import Args, R, Site
 
 POLL_SECONDS = 1.0
 
@@ -64,7 +62,8 @@ async def _round(name: str, number: int, call: bytes, dask_worker: Worker) -> tu
     site, inbox = resident.site, resident.mail.pop(number, {})
 
     def work() -> tuple[Any, dict[int, np.ndarray]]:
-        value, outbox = site.run(*pickle.loads(call), inbox)
+        function, args = pickle.loads(call)
+        value, outbox = site.run(function, args, inbox)
         return value, {rank: x if rank == site.rank else np.ascontiguousarray(x) for rank, x in outbox.items()}
 
     try:
@@ -85,7 +84,7 @@ class DaskPool:
         self._client, self._addresses, self._name, self._rounds = client, addresses, uuid.uuid4().hex, 0
         self._everywhere(_settle, self._name, addresses)
 
-    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+    def each(self, function: Callable[[Site, *Args], R], *args: *Args) -> list[R]:
         self._rounds += 1
         replies = self._everywhere(_round, self._name, self._rounds, pickle.dumps((function, args)))
         for succeeded, value in replies:
@@ -100,7 +99,8 @@ class DaskPool:
 
     def _submit(self, addresses: list[str], function: Callable[..., Any], *args: Any) -> concurrent.futures.Future:
         call = self._client.run(function, *args, workers=addresses, asynchronous=True)
-        return asyncio.run_coroutine_threadsafe(call, self._client.loop.asyncio_loop)
+        loop: Any = self._client.loop
+        return asyncio.run_coroutine_threadsafe(call, loop.asyncio_loop)
 
     def _everywhere(self, function: Callable[..., Any], *args: Any) -> list[Any]:
         """Run `function` on the pool's workers, watching for any that leave meanwhile."""

@@ -7,7 +7,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from dask_jobqueue import SLURMCluster
 from dask_jobqueue.slurm import SLURMJob
@@ -59,7 +59,7 @@ class ElasticDask(DaskBackend):
         self._submission.cancel_workers()  # Those of a coordinator that was killed.
         self.resources.callback(self._submission.cancel_workers)
         self._cluster = SLURMCluster(
-            job_cls=_WorkerJob,
+            job_cls=cast(Any, _WorkerJob),
             submit=self._submit,
             cores=profile.cores,
             processes=1,

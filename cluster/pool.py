@@ -110,7 +110,7 @@ class LocalPool:
         self.site = site
         self._mail: dict[int, np.ndarray] = {}
 
-    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+    def each(self, function: Callable[[Site, *Args], R], *args: *Args) -> list[R]:
         value, self._mail = self.site.run(function, args, self._mail)
         return [value]
 

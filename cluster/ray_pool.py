@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from oilrisk.cluster.errors import ClusterError, WorkerLost
-from oilrisk.cluster.pool import Site
-
-R = TypeVar("R")
+from oilrisk.cluster.pool import Args, R, Site
 
 PLACEMENT_SECONDS = 300
 
@@ -58,7 +56,7 @@ class RayPool:
             self.close()
             raise
 
-    def each(self, function: Callable[..., R], *args: Any) -> list[R]:
+    def each(self, function: Callable[[Site, *Args], R], *args: *Args) -> list[R]:
         call = pickle.dumps((function, args))
         replies = _gather(
             [actor.round.remote(call, mail) for actor, mail in zip(self._actors, self._mail, strict=True)]

@@ -51,7 +51,8 @@ def lower_powers(roots: Sequence[Node]) -> list[Node]:
 
 def _factors(node: Node, known: dict[Node, Node]) -> list[tuple[Node, int]]:
     """The node as a product of factors, each to the power 1 or -1."""
-    factors, pending = [], [(node, 1)]
+    factors: list[tuple[Node, int]] = []
+    pending = [(node, 1)]
     while pending:
         part, sign = pending.pop()
         if part.op in ("mul", "div") and part.dates and part not in known and len(factors + pending) < MAX_FACTORS:

@@ -37,7 +37,7 @@ def gather(run: Run) -> dict[str, Any]:
 
 def _ask_slurm(submission: Submission) -> dict[str, Any]:
     number = submission.record.get("job_id")
-    facts = {"job_id": number, "state": None, "reason": None, "worker_jobs": [], "error": None}
+    facts: dict[str, Any] = {"job_id": number, "state": None, "reason": None, "worker_jobs": [], "error": None}
     facts["log"] = str(submission.folder / f"coordinator-{number}.log")
     try:
         jobs = submission.jobs()

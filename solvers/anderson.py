@@ -30,9 +30,9 @@ def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarr
         chunk["residual"] = np.zeros(size, np.float32)
         chunk["changes"], chunk["steps"] = (np.zeros((depth, size), np.float32) for _ in range(2))
     newest, kept = (count - 1) % depth if count else 0, min(count, depth)
-    flat = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
+    x, g, previous = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
     inverse = np.tile(1 / scales, 8 * (_TILE // (8 * len(scales))))
-    _difference(*flat, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
+    _difference(x, g, previous, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
     products = np.zeros(1 + 2 * kept)
     _products(chunk["residual"], chunk["changes"][:kept], newest, products)
     return products

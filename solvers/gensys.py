@@ -48,7 +48,7 @@ def gensys(
     left, sizes, right = np.linalg.svd(q_unstable @ pi, full_matrices=False)
     left, right, sizes = left[:, sizes > _SMALL], right[sizes > _SMALL], sizes[sizes > _SMALL]
     shocks, errors = q_unstable @ psi, q_stable @ pi
-    exists = np.linalg.norm(shocks - left @ left.conj().T @ shocks) <= _SMALL * n * max(1, np.linalg.norm(psi))
+    exists = np.linalg.norm(shocks - left @ left.conj().T @ shocks) <= _SMALL * n * (1 + np.linalg.norm(psi))
     unique = np.linalg.norm(errors - errors @ right.conj().T @ right) <= _SMALL * n
 
     # Subtracting a multiple of the unstable rows removes eta from the stable ones.

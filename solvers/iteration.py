@@ -13,6 +13,7 @@ from oilrisk.solvers import anderson, sweep
 from oilrisk.solvers.problem import Spec
 
 BLOW_UP = 10.0  # An accelerated step that multiplies the residual by this is taken back.
+STAGNATION = 40  # Accelerated sweeps in which the residual must halve; else as many plain ones follow.
 PATIENCE_WITH_FAILURES = 30
 PATIENCE = 1000
 BURST_SECONDS = 0.5
@@ -45,10 +46,11 @@ class Iteration:
     weights: list[float] = field(default_factory=list)
     # Anderson's history: the next difference's number (0 after a restart, negative while holding back).
     count: int = 0
-    scales: list[float] = field(default_factory=list)
     gram: list[list[float]] = field(default_factory=list)
     norm: float = math.inf
     retreats: int = 0
+    stagnations: int = 0
+    mark: tuple[float, int] = (math.inf, 0)  # The norm when it last halved, and the sweep.
     # The best sweep so far, as (failed nodes, maxdist), and when it came; and when the allowance began.
     best: tuple[float, float] = (math.inf, math.inf)
     best_at: int = 0
@@ -74,7 +76,7 @@ def iterate(pool: Pool, spec: Spec, limits: Limits, now: Iteration, chunks: int)
 def _burst(site: Site, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iteration, list[Record]] | None:
     if not site.chunks:
         return None
-    pool, records, end = site.alone(), [], time.monotonic() + BURST_SECONDS
+    pool, records, end = site.alone(), list[Record](), time.monotonic() + BURST_SECONDS
     while not records or (now.verdict is None and time.monotonic() < end):
         now, record = _timed_sweep(pool, spec, limits, now)
         records += record
@@ -89,8 +91,6 @@ def _timed_sweep(pool: Pool, spec: Spec, limits: Limits, now: Iteration) -> tupl
 
 def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
     """One plain sweep from the point that `now` chose, which may be an accelerated one."""
-    if not now.scales:
-        now = replace(now, scales=np.max(pool.each(sweep.largest_policies, spec), axis=0).tolist())
     extremes = sweep.look_ahead(pool, spec, now.move, now.weights)
     positive = sweep.can_be_logged(extremes)
     logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
@@ -105,9 +105,7 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
         return retreat
 
     count = now.count if logged == now.logged else min(now.count, 0)
-    reports = [
-        report for part in pool.each(sweep.solve, spec, logged, now.scales, depth, max(count, 0)) for report in part
-    ]
+    reports = [report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part]
     products = sum((report.products for report in reports[1:]), reports[0].products)
     failed, norm = sum(report.failed for report in reports), math.sqrt(products[0])
     if accelerated and (failed or not norm < BLOW_UP * now.norm):
@@ -126,6 +124,13 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
         return replace(after, count=0, gram=[])
     if count <= 0:
         return replace(after, count=count + 1, gram=[])
+    if count == 1 or norm < now.mark[0] / 2:
+        after = replace(after, mark=(norm, after.sweeps))
+    elif after.sweeps - now.mark[1] >= STAGNATION:
+        # Acceleration only ever lowers the residual, so it can sit in a dip that plain sweeps climb out of.
+        return replace(
+            after, count=-STAGNATION * 2 ** min(now.stagnations, 4), gram=[], stagnations=now.stagnations + 1
+        )
     gram = anderson.extend_gram(np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count)
     weights = anderson.mixing_weights(gram, products).tolist()
     retreats = 0 if count > depth else now.retreats

@@ -31,7 +31,7 @@ class Observer:
         self.texts, self.labels = dict(texts), list(texts)
         self.nodes = [system.expression(text, (*key, label)) for label, text in texts.items()]
         self._constants = problem.calibration.values
-        self._trending = np.array([bool(trend) and text in trend.variables for text in texts.values()], dtype=bool)
+        self._trending = [at for at, text in enumerate(texts.values()) if trend and text in trend.variables]
         self._growth = system.expression(trend.growth, ("trend", "growth")) if trend else graph.ONE
         used = set(graph.walk([*self.nodes, self._growth]))
         self._integrals = [leaf for leaf in map(integral, range(len(system.integrands))) if leaf in used]
@@ -50,17 +50,15 @@ class Observer:
 
     def trace(self, path: Iterable[Period], periods: int, since: Period | None = None) -> Trace:
         """Follow `path`. If it is given `since` when, the model's trending variables get their trend back."""
-        rows, on_grid = [], []
-        for today, tomorrow in itertools.islice(itertools.pairwise(path), periods):
-            if since and not rows:
-                first_growth = self._evaluate(since, today)[:, -1]
-            rows.append(self._evaluate(today, tomorrow))
-            on_grid.append(today.on_grid())
-        values = np.array(rows)
+        steps = itertools.pairwise(itertools.chain([since], path) if since else path)
+        observed = [
+            (self._evaluate(*pair), pair[0].on_grid()) for pair in itertools.islice(steps, periods + bool(since))
+        ]
+        values, on_grid = (np.array(part) for part in zip(*observed, strict=True))
         if since:
-            levels = np.cumprod([first_growth, *values[:-1, :, -1]], axis=0)
-            values[:, :, np.flatnonzero(self._trending)] *= levels[:, :, None]
-        return Trace(values[:, :, :-1], np.array(on_grid))
+            levels, values, on_grid = np.cumprod(values[:-1, :, -1:], axis=0), values[1:], on_grid[1:]
+            values[:, :, self._trending] *= levels
+        return Trace(values[:, :, :-1], on_grid)
 
 
 def percent_change(level: np.ndarray, base: np.ndarray) -> np.ndarray:

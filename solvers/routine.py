@@ -42,7 +42,7 @@ class Recipe:
 
 class Routine:
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
+        self.recipe = recipe
         used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
         self._constants = [node for node in used if node.op == "parameter"]
         self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
@@ -69,7 +69,7 @@ class Routine:
         self, context: Context, points: Points, policies: np.ndarray, out: np.ndarray | None = None
     ) -> np.ndarray:
         """The results, (points, results), at the given policies."""
-        out = np.empty((len(policies), len(self._recipe.result))) if out is None else out
+        out = np.empty((len(policies), len(self.recipe.result))) if out is None else out
         program, work = self._prepare(context)
         newton.evaluate_points(program, context.table, points, work, np.ascontiguousarray(policies), out)
         return out
@@ -90,7 +90,7 @@ class Routine:
         return failed, newton.solve_points(program, *arguments)
 
     def _prepare(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
-        recipe, pipeline = self._recipe, self._pipeline
+        recipe, pipeline = self.recipe, self._pipeline
         found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
         lookup = lookup_address(context.shape, context.order, recipe.functions, gradient) if found else 0
         program = newton.Program(

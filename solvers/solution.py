@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,7 @@ class Solution:
         slabs, weights = problem.exogenous.stencil(exogenous)
         if ahead:
             rows = problem.exogenous.transition_rows
-            weights = sum(weight[:, None] * rows(slab) for slab, weight in zip(slabs.T, weights.T, strict=True))
+            weights = reduce(np.add, (w[:, None] * rows(slab) for slab, w in zip(slabs.T, weights.T, strict=True)))
             slabs = np.tile(np.arange(problem.grid.slabs), (len(states), 1))
         return Points(endogenous, exogenous, slabs, weights, 1)
 

@@ -120,14 +120,7 @@ def outlook(site: Site, problem: Problem, index: int, logged: Sequence[bool]) ->
     return problem.context(rows, logged), problem.points(index)
 
 
-def largest_policies(site: Site, spec: Spec) -> np.ndarray:
-    sizes = site.map(lambda chunk: abs(chunk["policies"]).max(axis=0), site.chunks.values())
-    return np.asarray(np.fmax.reduce([spec.problem.floors, *sizes]))
-
-
-def solve(
-    site: Site, spec: Spec, logged: Sequence[bool], scales: Sequence[float], depth: int, count: int
-) -> list[ChunkReport]:
+def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int) -> list[ChunkReport]:
     """Solve every node, and note the sweep as Anderson's `count`-th difference."""
     problem = spec.problem
     receive(site, problem)
@@ -136,7 +129,7 @@ def solve(
         chunk = site.chunks[index]
         context, points = outlook(site, problem, index, logged)
         failed, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
-        products = anderson.record(chunk, np.array(scales), depth, count) if depth else np.zeros(1)
+        products = anderson.record(chunk, problem.scales, depth, count) if depth else np.zeros(1)
         return ChunkReport(anderson.distance(chunk, problem.floors), int(failed.sum()), evaluations, products)
 
     return site.map(solve_chunk, sorted(site.chunks))

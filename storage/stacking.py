@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import zarr
@@ -24,7 +25,7 @@ def stack(results: Results, name: str, members: Sequence[StoredGroup | None], ax
         return
     first, shape = present[0], tuple(map(len, axes.values()))
     labels = [array for array in first.names() if first.dimensions(array) == [array]]
-    coordinates, variables = dict(axes), {}
+    coordinates, variables = dict[str, Any](axes), {}
     for label in labels:
         shared = first.read(label)
         each = [member.read(label) if member else None for member in members]

@@ -75,7 +75,7 @@ parameters:
   ebar: os_0*exp(-zeta_e*share_e/(1 - rho_e))
   c_0: 1 - ik*k_0
   chi: c_0/(c_0 + (1 - xi)*(1 - nbar)/nbar)
-  debt_0: g_0*(leverage*k_0 + leverage_s*s_0)
+  debt_0: g_0*(leverage*k_0*(1 - exp(mean_lpg)*(1 - exp(-zeta_g))) + leverage_s*s_0)
 
 exogenous:
   eg: {process: normal, points: 6, rule: rouwenhorst}       # growth shock
@@ -97,6 +97,8 @@ exogenous:
     {process: ar1, rho: rho_e, sigma: sigma_e, shift: -zeta_e*(ve(+1) - share_e), rule: rouwenhorst,
      bounds: [-0.04 - 3.6*zeta_e, log(1.11)], points: 6}
 
+# The numbers of points are the paper's, but its bounds hold too little of a simulation with our values.
+# Inventories have a long upper tail, so their points are spaced evenly in logs.
 states:
   k:
     next: exp(-zeta_g*vg(+1))*k_end/g(+1)

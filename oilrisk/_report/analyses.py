@@ -156,8 +156,8 @@ def accuracy_section(name: str, data: xarray.Dataset) -> Section:
     facts, frame = data.attrs, data[["mean", "worst", "mean_log10"]].to_dataframe()
     frame.index = pd.Index([" ".join(text.split())[:70] for text in facts["equations"]], name="equation")
     text = (
-        f"At {facts['states']:,} simulated states, each with {facts['integration_nodes']:,} integration nodes, the mean "
-        f"Euler error is {float(facts['mean_error']):.1e} and the worst {float(facts['worst_error']):.1e}."
+        f"At {facts['states']:,} simulated states, each with {facts['integration_nodes']:,} integration nodes, the "
+        f"mean Euler error is {float(facts['mean_error']):.1e} and the worst {float(facts['worst_error']):.1e}."
     )
     return Section("Accuracy", [text], tables=[Table(name, "Relative errors, by equation", frame, ".2g")])
 

@@ -15,12 +15,13 @@ import matplotlib
 import matplotlib.figure
 import matplotlib.text
 import pandas as pd
+from matplotlib.rcsetup import cycler
 
 from oilrisk._report.parts import MAX_PANELS, Figure, Section, Table
 from oilrisk.storage.files import write_text, writing
 
 STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=["#1f5fa8", "#d1581f", "#2e8b57", "#8a4fa8", "#b8860b", "#666666"]),
+    "axes.prop_cycle": cycler(color=["#1f5fa8", "#d1581f", "#2e8b57", "#8a4fa8", "#b8860b", "#666666"]),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.formatter.useoffset": False,

@@ -23,7 +23,10 @@ def sections(tree: xarray.DataTree, endogenous: list[str], warnings: list[str]) 
     if "convergence" in tree.children:
         found.append(_convergence(tree))
     if "accuracy" in tree.children and "solution" in tree.children:
-        found += [accuracy_section("accuracy", tree["accuracy"].to_dataset()), _grid(tree["solution"], warnings)]
+        found += [
+            accuracy_section("accuracy", tree["accuracy"].to_dataset()),
+            _grid(tree["solution"].to_dataset(), warnings),
+        ]
     if "responses" in tree.children:
         found += [_response(name, group.to_dataset()) for name, group in sorted(tree["responses"].children.items())]
     if "solution" in tree.children:
@@ -52,8 +55,8 @@ def _convergence(tree: xarray.DataTree) -> Section:
     return Section("Convergence", text, [figure], [Table("convergence", "Work on each grid", table, ".3g")], warnings)
 
 
-def _grid(solution: xarray.DataTree, warnings: list[str]) -> Section:
-    facts, states = solution.attrs, _states(solution.to_dataset())
+def _grid(solution: xarray.Dataset, warnings: list[str]) -> Section:
+    facts, states = solution.attrs, _states(solution)
     columns = {
         "points": {name: solution.sizes[name] for name in states},
         "lower": {name: float(solution[name].min()) for name in states},

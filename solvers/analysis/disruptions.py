@@ -44,9 +44,9 @@ class _Disrupted(Analysis[D]):
 
     def paths(self, economy: Economy, durations: np.ndarray) -> Chunk:
         """Percent changes from the undisturbed path, as (durations, periods, variables)."""
-        lengths, (calm, struck) = np.append(0, durations), self.chain.points
+        lengths = np.append(0, durations)
         start = economy.period(resting_state(self, economy), len(lengths))
-        path = simulate(start, forced=lambda period: {self.chain.name: np.where(period < lengths, struck, calm)})
+        path = simulate(start, forced=lambda t: {self.chain.name: self.chain.points[(t < lengths).astype(int)]})
         trace = self.observer.trace(path, self.options.periods, since=start)
         percent = percent_change(trace.values[:, 1:], trace.values[:, :1])
         stay = self.chain.matrix({**self.problem.calibration.values, **start.values()})[0, 1, 1]
@@ -89,7 +89,7 @@ class Scenario(_Disrupted[ScenarioOptions]):
             variables[f"percent{suffix}"] = [*dimensions, "variable"], values[..., :-2]
             if price:
                 variables[f"dollars{suffix}"] = dimensions, price * (1 + values[..., -1] / 100)
-        return Group(variables, coordinates, self.attributes(weights @ parts[0]["on_grid"]))
+        return Group(variables, coordinates, self.attributes(float(weights @ parts[0]["on_grid"])))
 
 
 class Linearised(_Disrupted[DisruptionOptions]):

@@ -39,8 +39,7 @@ def test_refinement_across_workers_gives_the_same_bits(method):
 
 
 def test_a_script_needs_no_main_guard():
-    Path("script.py").write_text(
-        "import oilrisk\nprint('once')\noilrisk.run({'kind': 'solve', 'model': 'growth'}, 'run', backend='dask', workers=1)"
-    )
+    call = "oilrisk.run({'kind': 'solve', 'model': 'growth'}, 'run', backend='dask', workers=1)"
+    Path("script.py").write_text(f"import oilrisk\nprint('once')\n{call}")
     result = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, "once\n", "")

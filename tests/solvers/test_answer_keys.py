@@ -98,7 +98,8 @@ def test_a_tree_with_disasters_has_its_closed_form(method):
 def test_a_linear_model_has_the_gensys_slopes(method):
     """An and Schorfheide's model, whose global solution must be its linear one."""
     model = """
-parameters: {tau: 1.9937, kappa: .7306, psi1: 1.1434, psi2: .4536, rhoR: .3847, rhog: .3777, rhoz: .9579, beta: 1/(1 + .0313/400)}
+parameters: {tau: 1.9937, kappa: .7306, psi1: 1.1434, psi2: .4536, rhoR: .3847,
+             rhog: .3777, rhoz: .9579, beta: 1/(1 + .0313/400)}
 exogenous:
   g: {process: ar1, rho: rhog, sigma: 0.01, points: 3}
   z: {process: ar1, rho: rhoz, sigma: 0.001, points: 3}

@@ -3,9 +3,6 @@ import pytest
 
 import oilrisk
 from oilrisk import _jobs
-from oilrisk.solvers.solution import Solution
-from oilrisk.storage.results import Results
-from oilrisk.storage.run import Run
 from support import ROOT, SMALL_JOB, solve
 
 pytestmark = pytest.mark.xdist_group("two-country")
@@ -51,13 +48,41 @@ def test_the_path_has_every_step_on_the_coarse_grid(solved):
 
 
 def test_the_world_oil_market_clears_by_walras_law(solved):
-    job, run, _ = solved
-    problem = job.plan.final.problem
-    solution = Solution(problem, Results(Run(run))["solution"])
-    states = problem.grid.states(0)[::97]
     stocks = "+".join(f"s{j}(+1) - (1 - omega)*s{j} + pi{j}/2*s{j}^-2" for j in (1, 2))
-    excess = problem.system.expression(f"os1 + os2 - o1 - o2 - oh1 - oh2 - ({stocks})", ())
-    assert abs(solution.evaluate([excess], states, solution.policies(states))).max() < 1e-9
+    excess = f"os1 + os2 - o1 - o2 - oh1 - oh2 - ({stocks})"
+    assert abs(oilrisk.analyse(solved[1], "simulation", paths=20, periods=200, variables=excess).value).max() < 1e-8
+
+
+def test_euler_errors_are_the_independent_solvers(solved):
+    accuracy = solved[2]["accuracy"]
+    assert accuracy.attrs["mean_error"] < 1e-4 and accuracy.attrs["integration_nodes"] == 3 * 3 * 7 * 2
+    np.testing.assert_allclose(np.log10(accuracy["mean"].sel(equation=[6, 7])), -5.0, atol=0.3)
+
+
+def test_a_scenario_of_one_quarter_is_the_stored_response_in_dollars(solved):
+    scenario = oilrisk.analyse(solved[1], "scenario", duration=1, price=70)
+    stored = solved[2]["responses/disruption"].percent.isel(period=slice(21))
+    np.testing.assert_allclose(scenario.percent, stored, atol=1e-9)
+    np.testing.assert_allclose(scenario.dollars, 70 * (1 + stored.sel(variable="Oil price") / 100))
+    assert {"US GDP", "US gross output"} <= set(scenario["variable"].values)
+
+
+def test_a_fan_weighs_every_duration_as_agents_do(solved):
+    fan = oilrisk.analyse(solved[1], "scenario", periods=9).sel(variable="Oil price")
+    third = oilrisk.analyse(solved[1], "scenario", periods=9, duration=3).sel(variable="Oil price")
+    np.testing.assert_allclose(fan.percent_by_duration.sel(duration=3), third.percent)
+    np.testing.assert_allclose(fan.probability[:3], [1 / 3, 2 / 9, 4 / 27])
+    assert fan.probability.sum() == pytest.approx(1)
+    ended, lasting = fan.percent_by_duration.sel(period=1, duration=[1, 2]).values
+    assert fan.percent.sel(period=1) == pytest.approx(ended / 3 + 2 * lasting / 3)
+    assert fan.percent_quantiles.sel(period=1, quantile=[0.25, 0.5]).values.tolist() == [ended, lasting]
+
+
+def test_the_linearised_model_follows_the_same_supply_and_understates_the_price(solved):
+    both = oilrisk.analyse(solved[1], "linearised", duration=2)
+    np.testing.assert_allclose(both.supply[:, :3], [[-15, -15, 0]] * 2, atol=1e-8)
+    nonlinear, linear = both.percent.sel(variable="Oil price", period=0)
+    assert 0 < linear < 0.9 * nonlinear
 
 
 def test_the_papers_inventory_bounds_draw_a_warning():

@@ -1,0 +1,97 @@
+"""The main job on each back end, on a grid ten times larger, and an estimate for a cluster.
+
+It needs 16 GB of memory. Ray is measured only as root, in a network namespace with loopback alone.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+from measuring import EXAMPLES, Usage, machine, measure, show
+
+import oilrisk
+from oilrisk.cluster.dask_backends import LocalDask
+from oilrisk.cluster.pool import Site
+from oilrisk.cluster.remote import Demand
+
+JOB = EXAMPLES / "two-country.yaml"
+TENFOLD = [f"--set=grid.{name}.points={n}" for name, n in {"k1": 12, "k2": 12, "s1": 13, "s2": 13}.items()]
+LOOPBACK_ONLY = ["unshare", "--net", "sh", "-ec", 'ip link set lo up; exec "$@"', "sh"]
+NODES, EXPECTATIONS, CORES_PER_WORKER, PARCEL = 1_647_086, 6, 32, 20_000_000
+
+
+def main_job(folder: Path, backend: str, *options: str) -> Usage:
+    out, prefix = folder / f"{backend}{len(options)}", LOOPBACK_ONLY if backend == "ray" else []
+    return measure("run", JOB, "--out", out, "--backend", backend, "--workers", 2, *options, prefix=prefix)
+
+
+def compare(folder: Path) -> Usage:
+    measure("run", JOB, "--out", folder / "compiled", "--set=solver.tolerance=1e-3")
+    local, usages = main_job(folder, "local"), {}
+    show("Local, 2 threads", f"{local.seconds:.1f} s")
+    for backend in ["dask", "ray"] if os.geteuid() == 0 else ["dask"]:
+        usage = usages[backend] = main_job(folder, backend)
+        ratio, share = usage.seconds / local.seconds, usage.own_cpu / (usage.own_cpu + usage.other_cpu)
+        same = oilrisk.open(folder / f"{backend}0").solution.equals(oilrisk.open(folder / "local0").solution)
+        show(f"{backend.title()}, 2 workers", f"{usage.seconds:.1f} s, {ratio:.2f} of local", "1.3", ratio <= 1.3)
+        show("  the coordinator's CPU time", f"{usage.own_cpu:.1f} s, {share:.1%} of all", "5%", share < 0.05)
+        show("  the solution", "same bits" if same else "differs", "same bits", same)
+
+    small, large = usages["dask"], main_job(folder, "dask", *TENFOLD)
+    growth = oilrisk.open(folder / f"dask{len(TENFOLD)}")["solution"].n1.size / NODES
+    show(f"Dask on {growth:.1f} times the nodes", f"{large.seconds:.0f} s")
+    show("  the coordinator's CPU time", f"{large.own_cpu / (large.own_cpu + large.other_cpu):.1%} of all")
+    for whose, before, after, limit, target in (
+        ("coordinator's", small.own_memory, large.own_memory, 1.1, "flat"),
+        ("workers'", small.other_memory, large.other_memory, growth, "linear"),
+    ):
+        show(f"  the {whose} memory", f"{before:.2f} GB to {after:.2f} GB", target, after <= limit * before)
+    return local
+
+
+def trade(site: Site, size: int) -> None:
+    if size:
+        site.send((site.rank + 1) % site.size, np.zeros(size, np.uint8))
+
+
+def message_costs() -> tuple[float, float]:
+    """Seconds that each worker adds to an empty round, and bytes a second that a worker can trade."""
+    with contextlib.closing(LocalDask(Demand(2), print)) as backend:
+        pool = backend.connect()
+        empty = float(np.median(timeit.repeat(lambda: pool.each(trade, 0), number=1, repeat=200)))
+        full = float(np.median(timeit.repeat(lambda: pool.each(trade, PARCEL), number=1, repeat=20)))
+    return empty / 2, PARCEL / (full - empty)
+
+
+def estimate(folder: Path, local: Usage) -> None:
+    """A sweep is its work over the busiest core, three rounds, and two trades with every other worker."""
+    history = oilrisk.open(folder / "local0")["convergence"].to_dataset()
+    fine = history.seconds.values[history.nodes.values == NODES]
+    work, (latency, bandwidth) = 2 * float(np.median(fine)) / NODES, message_costs()
+    print(f"\nMeasured: {1e6 * work:.2f} core-us a node and sweep, {1e3 * latency:.1f} ms a worker and round,")
+    print(
+        f"{bandwidth / 1e9:.2f} GB/s a worker, {local.seconds - fine.sum():.0f} s outside the sweeps of the full grid."
+    )
+    print(f"ESTIMATE, not measured: seconds a sweep, with workers of {CORES_PER_WORKER} cores")
+    counts = [32, 128, 512, 1000]
+    print(f"{'nodes':>14} {'slabs':>6}" + "".join(f"{cores:>8}" for cores in counts))
+    for slabs, slab_nodes in (686, 7**4), (686, 24_336), (2 * 13**3, 15**4):
+        row = []
+        for cores in counts:
+            workers = math.ceil(cores / CORES_PER_WORKER)
+            traded = 2 * 8 * EXPECTATIONS * slabs * slab_nodes / workers * (1 - 1 / workers)
+            messages = latency * (3 * workers + 2 * (workers - 1))
+            row.append(work * slab_nodes * math.ceil(slabs / cores) + messages + traded / bandwidth)
+        print(f"{slabs * slab_nodes:14,} {slabs:6}" + "".join(f"{seconds:8.2f}" for seconds in row))
+
+
+if __name__ == "__main__":
+    print(machine())
+    with tempfile.TemporaryDirectory() as name:
+        estimate(Path(name), compare(Path(name)))

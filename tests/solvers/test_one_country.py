@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+
+import oilrisk
+from oilrisk import _jobs
+from support import ROOT, solve
+
+pytestmark = pytest.mark.xdist_group("one-country")
+
+
+def grid(**points):
+    return {name: {"points": count} for name, count in points.items()}
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    run = tmp_path_factory.mktemp("one") / "run"
+    job = {"kind": "solve", "model": "one-country", "grid": grid(k=4, s=5, eps=4, le=4, lpg=5, lpe=7, eg=3)}
+    return run, oilrisk.run(job | {"solver": {"tolerance": 1e-7}}, run)
+
+
+def test_the_shipped_job_has_the_papers_nodes():
+    problem = _jobs.prepare(ROOT / "examples" / "one-country.yaml").plan.final.problem
+    assert (problem.grid.nodes, problem.exogenous.integration_nodes) == (1_022_112, 24_336)
+    assert problem.spec.method == "expectations"
+    np.testing.assert_allclose(problem.calibration.steady(["y", "po", "pk", "eps"]), 1)
+
+
+def test_integrating_one_process_at_a_time_is_the_joint_transition():
+    exogenous = _jobs.prepare({"kind": "solve", "model": "one-country"}).plan.final.problem.exogenous
+    for matrix, steps in zip(exogenous.matrices, exogenous.steps, strict=True):
+        assert len(steps) > 1
+        np.testing.assert_allclose(np.linalg.multi_dot(steps[::-1]), matrix, atol=1e-14)
+        np.testing.assert_allclose(matrix.sum(axis=1), 1)
+
+
+def test_the_transition_has_the_means_of_appendix_d(solved):
+    weights = solved[1]["integration"].lpe_ve_le_weights
+    share = 0.02 / (1 - 0.67 + 0.02)
+    entering = weights.sel(ve_next=1).sum(["lpe_next", "le_next"])
+    assert abs(entering - (0.67 * weights.ve + (1 - weights.ve) * np.exp(weights.lpe))).max() < 1e-12
+    expected = (weights * weights.le_next).sum(["lpe_next", "ve_next", "le_next"])
+    assert abs(expected - (0.8 * weights.le - 0.05 * (entering - share))).max() < 1e-12
+
+
+def test_simulated_probabilities_have_their_stated_means_and_never_pass_their_caps(solved):
+    paths = oilrisk.analyse(
+        solved[0], "simulation", paths=200, periods=500, burn_in=50, variables=["p_oil", "p_growth"]
+    )
+    np.testing.assert_allclose(paths.value.mean(["path", "period"]), [0.02, 0.005], rtol=0.15)
+    assert (paths.value.max(["path", "period"]) <= np.array([1, 0.8]) + 1e-12).all()
+
+
+def test_probability_shocks_move_price_and_uncertainty_both_ways_with_no_disaster(solved):
+    response = oilrisk.analyse(
+        solved[0],
+        "response",
+        given={"p_oil": [0.09, 0.11]},
+        baseline={"lpe": "log(0.10)"},
+        set={"lpe": ["log(0.15)", "log(0.05)"]},
+        hold={"ve": 0, "vg": 0},
+        variables=["p_oil", "ve", "po", "y"],
+        uncertainty="log(po)",
+        paths=100,
+        periods=4,
+    )
+    assert np.exp(response.attrs["start"]["lpe"]) == pytest.approx(0.1, abs=0.003)
+    impact = response.difference.sel(period=0)
+    np.testing.assert_allclose(impact.sel(variable="p_oil"), [0.05, -0.05])
+    assert not response.difference.sel(variable="ve").any() and not response.baseline.sel(variable="ve").any()
+    assert np.sign(impact.sel(variable=["po", "y", "Uncertainty of log(po)"])).values.tolist() == [
+        [1, -1, 1],
+        [-1, 1, -1],
+    ]
+
+
+def test_a_growth_disaster_lowers_levels_for_good(solved):
+    """Capital is hit twice as far as productivity, since the disaster also destroys some."""
+    response = oilrisk.analyse(solved[0], "response", set={"vg": 1}, hold={"vg": 0}, variables=["k", "1*k"], paths=2)
+    level, detrended = response.percent.isel(shock=0, period=0).values
+    assert level == pytest.approx(100 * (np.exp(-0.018) - 1)) and detrended == pytest.approx(0, abs=1e-10)
+
+
+def test_the_two_methods_agree_to_within_discretisation_error():
+    """At the centre of the grid, quadrature is nearer to `expectations` than to itself with steps twice as long."""
+    mild = {"sigma_pe": 0.3, "sigma_pg": 0.3, "sigma": 0.5, "gamma": 2, "beta": 0.97}
+    risks = {name: {"points": 2, "bounds": [-8, -6]} for name in ("lpg", "lpe")}
+
+    def centre(method, points):
+        axes = dict.fromkeys(["k", "s", "eps", "le"], points)
+        solver = {"method": method, "tolerance": 1e-6}
+        tree = solve("one-country", parameters=mild, grid=grid(**axes, eg=2) | risks, solver=solver)
+        return (
+            tree["solution"].to_dataset()[["n", "o", "J", "pe", "r"]].isel(dict.fromkeys(axes, points // 2), drop=True)
+        )
+
+    tuned, fine, coarse = centre("expectations", 5), centre("quadrature", 5), centre("quadrature", 3)
+    assert (abs(fine - tuned).max() < abs(fine - coarse).max()).to_array().all()
