@@ -70,7 +70,7 @@ def scalar_evaluation(recipe: Recipe, context: Context) -> Callable[[np.ndarray,
     lines.append("spline(table[n // table[0, ..., 0].size], axes, point, basis, found)")
     compute(list(recipe.result), "out[n, {}]")
     header = "def kernel(states, policies, table, axes, point, basis, found, out):\n  for n in range(len(out)):"
-    namespace: dict = {"np": np, "spline": spline}
+    namespace: dict = {"np": np, "inf": np.inf, "nan": np.nan, "spline": spline}
     exec("\n    ".join([header, *lines]), namespace)  # Numbers and generated names only.
     kernel = numba.njit(namespace["kernel"], error_model="numpy")
     table = context.table.coefficients.reshape(-1, *context.shape, recipe.functions)
