@@ -13,7 +13,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
+
+from oilrisk.cluster.pool import Site
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 
@@ -45,6 +48,12 @@ def measure(*arguments: object, prefix: Sequence[str] = (), **variables: str) ->
         sys.exit(f"failed: {' '.join(command)}")
     own_cpu, own_memory = cpu.pop(process.pid), memory.pop(process.pid)
     return Usage(time.perf_counter() - started, own_cpu, sum(cpu.values()), own_memory, sum(memory.values()))
+
+
+def trade(site: Site, size: int) -> None:
+    """A round that only sends `size` bytes to the next worker. It is here so that workers can import it."""
+    if size:
+        site.send((site.rank + 1) % site.size, np.zeros(size, np.uint8))
 
 
 def machine() -> str:

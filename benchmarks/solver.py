@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import time
 import timeit
 from pathlib import Path
 
@@ -64,18 +65,34 @@ def node_evaluation(run: Path) -> None:
 
 
 def sweeps(run: Path) -> None:
-    seconds = {}
-    for method, count in ("expectations", 7), ("quadrature", 1):
-        plan, pool = at_solution(run, method)
-        problem, times, now = plan.final.problem, [], Iteration()
-        problem.routines.newton  # noqa: B018 (compile before the clock starts)
-        for _ in range(count):
-            now, records = iterate(pool, plan.final, plan.limits, now, problem.grid.chunks)
-            times.append(records[0][2])
-        seconds[method], each = float(np.median(times)), now.evaluations / count / problem.grid.nodes
-        show(f"A plain sweep by {method}", f"{seconds[method]:.2f} s, with {each:.2f} evaluations a node")
-    ratio = seconds["quadrature"] / seconds["expectations"]
-    show("  quadrature over expectations", f"{ratio:.0f}", "at least 100", ratio >= 100)
+    """Quadrature takes minutes, so it does one chunk on each core, and is scaled up to all the nodes."""
+    plan, pool = at_solution(run, "expectations")
+    problem, now, times = plan.final.problem, Iteration(), []
+    for _ in range(7):
+        now, records = iterate(pool, plan.final, plan.limits, now, problem.grid.chunks)
+        times.append(records[0][2])
+    tuned = float(np.median(times))
+    show(
+        "A plain sweep by expectations",
+        f"{tuned:.2f} s, {now.evaluations / 7 / problem.grid.nodes:.2f} evaluations a node",
+    )
+
+    plan, pool = at_solution(run, "quadrature")
+    problem, site = plan.final.problem, pool.site
+    sweep.look_ahead(pool, plan.final, sweep.STAY)
+    pool.each(sweep.receive, problem)
+    problem.routines.newton  # noqa: B018 (compile before the clock starts)
+
+    def solve_chunk(index: int) -> float:
+        old, new = site.chunks[index]["policies"], site.chunks[index]["image"]
+        return sweep.solve_nodes(problem, *sweep.outlook(site, problem, index, []), old, new)[1] / len(old)
+
+    chunks, started = range(problem.grid.chunks // 2, problem.grid.chunks)[: site.threads], time.perf_counter()
+    each = float(np.mean(site.map(solve_chunk, chunks)))
+    plain = (time.perf_counter() - started) * problem.grid.chunks / len(chunks)
+    show("A sweep by quadrature, extrapolated", f"{plain:.0f} s, {each:.2f} evaluations a node")
+    figure = f"{plain / tuned:.0f} times; {plain / each / tuned:.0f} at one evaluation a node"
+    show("  over expectations", figure, "at least 100", plain / each / tuned >= 100)
 
 
 if __name__ == "__main__":

@@ -9,14 +9,19 @@ import numpy as np
 from oilrisk.models.graph import ONE, ZERO, Node, apply, evaluate, total, walk
 
 
-def differentiate(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
-    """Return the derivatives of `roots` when each leaf in `direction` moves at the rate given there."""
+def differentiate(roots: Sequence[Node], direction: Mapping[Node, Node], order: Sequence[Node] = ()) -> list[Node]:
+    """Return the derivatives of `roots` when each leaf in `direction` moves at the rate given there.
+
+    `order` is `walk(roots)`, if the caller has it.
+    """
     rate = dict(direction)
-    for node in walk(roots):
+    for node in order or walk(roots):
         if node in rate:
             continue
         rates = [rate[arg] for arg in node.args]
-        if node.op in ("min", "max"):
+        if rates.count(ZERO) == len(rates):
+            rate[node] = ZERO
+        elif node.op in ("min", "max"):
             smaller, larger = node.args if node.op == "min" else reversed(node.args)
             rate[node] = apply("if_less", smaller, larger, *rates)
         elif node.op == "if_less":
@@ -28,7 +33,8 @@ def differentiate(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list
 
 def jacobian(roots: Sequence[Node], leaves: Sequence[Node]) -> list[Node]:
     """Return d roots / d leaves, flattened with one leaf after another."""
-    return [entry for leaf in leaves for entry in differentiate(roots, {leaf: ONE})]
+    order = walk(roots)
+    return [entry for leaf in leaves for entry in differentiate(roots, {leaf: ONE}, order)]
 
 
 def jacobian_at(entries: Sequence[Node], values: Mapping[Node, float], rows: int) -> np.ndarray:

@@ -145,8 +145,8 @@ def rewrite(
     """Rebuild `roots` from the leaves up, passing every rebuilt node through `rule`."""
     new: dict[Node, Node] = {}
     for node in walk(roots, stop):
-        whole = not node.args or stop(node)
-        new[node] = rule(node if whole else apply(node.op, *(new[arg] for arg in node.args)))
+        args = node.args if stop(node) else tuple(new[arg] for arg in node.args)
+        new[node] = rule(node if args == node.args else apply(node.op, *args))
     return [new[root] for root in roots]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,17 +51,22 @@ def _entries(model: Model, known: Mapping[Node, float]) -> dict[str, float]:
     return entries
 
 
+@lru_cache(maxsize=8)
+def _sides(model: Model) -> list[Node]:
+    pairs = [*model.equations, *((variable(name), node) for name, node in model.transitions.items())]
+    today = {variable(name, 1): variable(name) for name in [*model.endogenous, *model.policies]}
+    return graph.substitute(without_risk([side for pair in pairs for side in pair]), today)
+
+
 class _Conditions:
     """The equations, and `next = state` for each state, with both dates at the same values."""
 
     def __init__(self, model: Model, names: list[str], known: Mapping[Node, float]) -> None:
         self.model, self.known = model, known
         self.unknowns = [variable(name) for name in names]
-        pairs = [*model.equations, *((variable(name), node) for name, node in model.transitions.items())]
+        self.sides = _sides(model)
         self.keys: list[Key] = [("equations", index) for index in range(len(model.equations))]
         self.keys += [("states", name, "next") for name in model.transitions]
-        today = {variable(name, 1): variable(name) for name in names}
-        self.sides = graph.substitute(without_risk([side for pair in pairs for side in pair]), today)
 
     def values(self, point: np.ndarray) -> dict[Node, float]:
         return {**self.known, **dict(zip(self.unknowns, point, strict=True))}

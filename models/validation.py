@@ -34,7 +34,7 @@ Expression = Annotated[Any, PlainValidator(_number_or_text)]
 class Section(BaseModel):
     """A part of a user's file. Unknown keys are refused, and a key left empty takes its default."""
 
-    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

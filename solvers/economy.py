@@ -16,7 +16,7 @@ from oilrisk.storage.results import StoredGroup
 
 REST_TOLERANCE = 1e-10
 MAX_PERIODS_TO_REST = 20_000
-BATCHES, PATHS, BURN_IN, PERIODS = 2, 100, 250, 1000
+BATCHES, PATHS, BURN_IN, PERIODS = 2, 200, 250, 500
 
 
 class Economy:

@@ -21,7 +21,10 @@ class StageRecord:
     nodes: int
     value: float | None
     sweeps: list[Record] = field(default_factory=list)
-    evaluations: int = 0
+
+    @property
+    def seconds(self) -> float:
+        return sum(seconds for _, _, seconds in self.sweeps)
 
 
 def write_convergence(results: Results, plan: Plan, history: list[StageRecord]) -> None:
@@ -36,7 +39,7 @@ def write_convergence(results: Results, plan: Plan, history: list[StageRecord]) 
     if plan.parameter:
         columns["parameter_value"] = np.repeat([stage.value or 0.0 for stage in history], lengths)
     variables = {name: (["iteration"], column) for name, column in columns.items()}
-    attributes = {"parameter": plan.parameter or "", "last_stage_evaluations": history[-1].evaluations}
+    attributes = {"parameter": plan.parameter or ""}
     results.put("convergence", Group(variables, {"iteration": np.arange(1, len(maxdist) + 1)}, attributes))
 
 

@@ -21,6 +21,7 @@ from oilrisk.solvers.summary import summarise
 from oilrisk.storage.results import Results
 
 MAX_HALVINGS = 6
+CONVERGENCE_SECONDS = 10  # Quick steps of a path do not each rewrite /convergence.
 COARSE_REDUCTION = 1e-5
 ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smaller step will mend.
 
@@ -57,7 +58,7 @@ class TimeIteration:
         if at.iteration is None:
             return self._enter(at, spec, pool)
         now, sweeps = iterate(pool, spec, self._limits(at), at.iteration, spec.problem.grid.chunks)
-        stage = replace(at.history[-1], sweeps=at.history[-1].sweeps + sweeps, evaluations=now.evaluations)
+        stage = replace(at.history[-1], sweeps=at.history[-1].sweeps + sweeps)
         at = replace(at, iteration=now, history=[*at.history[:-1], stage])
         if now.verdict == CONVERGED:
             return self._leave(at, now, spec, pool)
@@ -113,15 +114,15 @@ class TimeIteration:
         if len(done) < len(plan.path) and at.value == plan.path[len(done)]:
             done = [*done, now.maxdist]
             output.write_path_step(self._results, pool, spec, plan, done)
-        output.write_convergence(self._results, plan, at.history)
+        if len(done) in (1, len(plan.path)) or _crossed_interval(at.history):
+            output.write_convergence(self._results, plan, at.history)
         solved = [entry for entry in at.solved[-1:] if entry[0] == at.level] + [(at.level, at.value)]
         after = replace(at, iteration=None, solved=solved, path_maxdist=done, halvings=0)
         if len(done) < len(plan.path):
             after = replace(after, value=self._next_value(at, plan.path[len(done)]))
         else:
             after = replace(after, level=at.level + 1)
-        seconds = sum(record[2] for record in at.history[-1].sweeps)
-        line = f"{self._label(at)}: maxdist {now.maxdist:.1e} after {now.sweeps} sweeps, {seconds:.1f} s"
+        line = f"{self._label(at)}: maxdist {now.maxdist:.1e} after {now.sweeps} sweeps, {at.history[-1].seconds:.1f} s"
         return Step(after, self._progress(at), milestone=line)
 
     def _next_value(self, at: Position, target: float) -> float:
@@ -173,3 +174,8 @@ class TimeIteration:
         pool.each(summarise, plan.final, staged, results)
         results.publish("solution", staged)
         return Step(at, self._progress(last) | {"maxdist": maxdist}, done=True)
+
+
+def _crossed_interval(history: list[output.StageRecord]) -> bool:
+    before = sum(stage.seconds for stage in history[:-1])
+    return (before + history[-1].seconds) // CONVERGENCE_SECONDS > before // CONVERGENCE_SECONDS

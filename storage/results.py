@@ -54,6 +54,15 @@ class StoredGroup:
     """A group on disk. It can be sent to workers."""
 
     path: Path
+    _arrays: dict[str, zarr.Array] = field(default_factory=dict, compare=False, repr=False)
+
+    def __reduce__(self) -> tuple:
+        return StoredGroup, (self.path,)
+
+    def _array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            self._arrays[name] = zarr.open_array(self.path / name, mode="r+", zarr_format=3)
+        return self._arrays[name]
 
     def exists(self) -> bool:
         return (self.path / "zarr.json").exists()
@@ -81,7 +90,7 @@ class StoredGroup:
         """Read part of a variable, with its dimensions in the given `order`."""
         dimensions, region = self.dimensions(name), region or {}
         try:
-            array = zarr.open_array(self.path / name, mode="r", zarr_format=3)
+            array = self._array(name)
             values = np.asarray(array[tuple(region.get(dimension, slice(None)) for dimension in dimensions)])
         except (OSError, ValueError) as error:
             raise RunError(f"{self.path / name}: is damaged: {error}") from None
@@ -92,7 +101,7 @@ class StoredGroup:
         dimensions = self.dimensions(name)
         where = tuple(region.get(dimension, slice(None)) for dimension in dimensions)
         with writing(self.path):
-            array = zarr.open_array(self.path / name, mode="r+", zarr_format=3)
+            array = self._array(name)
             array[where] = values.transpose([order.index(name) for name in dimensions if name in order])
             starts = [(part.start or 0) if isinstance(part, slice) else part for part in where]
             chunk = tuple(start // size for start, size in zip(starts, array.chunks, strict=True))

@@ -111,7 +111,10 @@ class AnalyseJob:
         return changes
 
     def _stored(self) -> StoredGroup:
-        group = Results(Run(str(self._file.solution)))[f"{self._prefix}solution"]
+        run = Run(str(self._file.solution))
+        group = Results(run)[f"{self._prefix}solution"]
+        if not run.exists() or solve.restore(run.record()).record != self.record["source"]:
+            raise self._document.error(("solution",), f"{run.path} is no longer the run that this job was made for.")
         if not converged(group):
             cause = "did not converge" if group.exists() else "holds no solution, or none yet"
             raise self._document.error(("solution",), f"{self._file.solution} {cause}. Resume it first.")

@@ -244,4 +244,4 @@ class SolveJob:
     def report(self, results: Results) -> list[Section]:
         from oilrisk._report.solution import sections
 
-        return sections(results.open(), self.model.endogenous, warnings_of(results))
+        return sections(results.open(), self.model, warnings_of(results))

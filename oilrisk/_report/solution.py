@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
+    from oilrisk.models.model import Model
+
 PLOTTED_PERIODS = 21
 
 
-def sections(tree: xarray.DataTree, endogenous: list[str], warnings: list[str]) -> list[Section]:
+def sections(tree: xarray.DataTree, model: Model, warnings: list[str]) -> list[Section]:
     """Whatever the run has so far."""
     found = []
     if "convergence" in tree.children:
@@ -30,7 +32,7 @@ def sections(tree: xarray.DataTree, endogenous: list[str], warnings: list[str]) 
     if "responses" in tree.children:
         found += [_response(name, group.to_dataset()) for name, group in sorted(tree["responses"].children.items())]
     if "solution" in tree.children:
-        found.append(_policies(tree["solution"].to_dataset(), endogenous))
+        found.append(_policies(tree["solution"].to_dataset(), model))
     if "steady_state" in tree.children:
         captions = {"steady_state": "The deterministic steady state", "parameters": "Parameters, derived ones included"}
         tables = [Table(name, caption, tree[name].value.to_dataframe(), ".6g") for name, caption in captions.items()]
@@ -84,9 +86,9 @@ def _states(solution: xarray.Dataset) -> list[str]:
     return [str(name) for name in next(iter(solution.data_vars.values())).dims]
 
 
-def _policies(solution: xarray.Dataset, endogenous: list[str]) -> Section:
+def _policies(solution: xarray.Dataset, model: Model) -> Section:
     """Along each endogenous state, at the node nearest to rest; a line for each value of the last two-valued state."""
-    states, names = _states(solution), [str(name) for name in solution.data_vars if not str(name).startswith("_")]
+    states, endogenous, names = _states(solution), model.endogenous, [*model.policies, *model.stored]
     rest = solution.attrs.get("resting_point", {state: solution[state].values.mean() for state in states})
     nearest = {state: int(np.argmin(abs(solution[state].values - rest[state]))) for state in states}
     switch = next((s for s in reversed(states) if s not in endogenous and solution.sizes[s] == 2), None)

@@ -13,11 +13,14 @@ from oilrisk._report.solution import PLOTTED_PERIODS
 if TYPE_CHECKING:
     import xarray
 
+COLUMNS = ["case_number", "converged", "maxdist", "on_grid", "mean_error"]
+
 
 def sections(tree: xarray.DataTree) -> list[Section]:
     if "sweep" not in tree.children:
         return [Section("Cases", warnings=["the sweep is not finished; its solved cases are under /cases."])]
     cases = tree["sweep"].to_dataset()
+    cases = cases[[*sorted(map(str, set(cases.data_vars) - set(COLUMNS))), *COLUMNS]]
     swept = [str(dimension) for dimension in cases.converged.dims]
     failed = [] if cases.converged.all() else ["some cases did not converge, and have no values below."]
     found = [Section("Cases", tables=[Table("cases", "Each solution", cases.to_dataframe(swept))], warnings=failed)]

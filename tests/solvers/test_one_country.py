@@ -82,7 +82,7 @@ def test_a_growth_disaster_lowers_levels_for_good(solved):
 
 
 def test_the_two_methods_agree_to_within_discretisation_error():
-    """At the centre of the grid, quadrature is nearer to `expectations` than to itself with steps twice as long."""
+    """Quadrature's error is of first order in steps longer than the shocks, so halving them shows its size."""
     mild = {"sigma_pe": 0.3, "sigma_pg": 0.3, "sigma": 0.5, "gamma": 2, "beta": 0.97}
     risks = {name: {"points": 2, "bounds": [-8, -6]} for name in ("lpg", "lpe")}
 
@@ -95,4 +95,5 @@ def test_the_two_methods_agree_to_within_discretisation_error():
         )
 
     tuned, fine, coarse = centre("expectations", 5), centre("quadrature", 5), centre("quadrature", 3)
-    assert (abs(fine - tuned).max() < abs(fine - coarse).max()).to_array().all()
+    gap, error = abs(fine - tuned).max().to_array(), abs(fine - coarse).max().to_array()
+    assert (gap < 2 * error).all() and (gap < abs(coarse - tuned).max().to_array() / 1.5).all(), (gap, error)
