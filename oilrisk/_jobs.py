@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     from oilrisk._report import parts
     from oilrisk.cluster.coordinator import Computation
     from oilrisk.storage.results import Results
+    from oilrisk.storage.run import Run
 
 # Each kind's module has `prepare(document, folder)` and `restore(record)`, which return a Job.
-KINDS = {"solve": "oilrisk._kinds.solve", "analyse": "oilrisk._kinds.analyse"}
+_NAMES = "solve analyse linear dsge volatility volatility-var uncertainty panel-iv panel-var firms moments targets"
+KINDS = {name: f"oilrisk._kinds.{name.replace('-', '_')}" for name in _NAMES.split()}
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -64,7 +66,11 @@ class Summary:
 
 
 class Job(Protocol):
-    """A checked job. `record` holds all that `restore` needs, and goes into the run's attributes."""
+    """A checked job.
+
+    `record` holds all that `restore` needs. It is plain data, which goes into the run's attributes, except that
+    under `inputs` it may have arrays by name.
+    """
 
     record: dict[str, Any]
     note: str  # What must be said wherever its results are shown.
@@ -106,6 +112,7 @@ def prepare(source: JobSource, settings: Sequence[str] = (), under: tuple[str, .
     return job
 
 
-def restore(record: dict[str, Any]) -> Job:
+def restore(run: Run) -> Job:
+    record = run.record_with_inputs()
     job: Job = import_module(KINDS[record["job"]["kind"]]).restore(record)
     return job

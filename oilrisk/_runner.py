@@ -63,7 +63,7 @@ def passing_directory(beside: Run, placement: Direct) -> Iterator[Path]:
 def carry_out(run: Run, placement: Placement, display: Display, job: Job | None = None) -> Summary:
     """Bring a run to its end. A finished one is left exactly as it is."""
     record, results = run.record(), Results(run)
-    job = job or _jobs.restore(record)
+    job = job or _jobs.restore(run)
     if run.status()["state"] != DONE:
         with run.locked(placement.lock_patience), StopRequests() as stop, display:
             if run.status()["state"] != DONE:

@@ -29,7 +29,7 @@ def submit(source: Path, out: Path | None, site: Path | None, settings: Sequence
     if not stored and not out:
         raise InputError("say where the run goes, with --out RUN.")
     run = Run(out or source)
-    job = _jobs.restore(run.record()) if stored else _jobs.prepare(source, settings)
+    job = _jobs.restore(run) if stored else _jobs.prepare(source, settings)
     stored = stored or _holds(run, job)
     submission = Submission(run)
     if not site and "profile" not in submission.record:

@@ -8,11 +8,15 @@ import os
 import shutil
 import socket
 import time
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from oilrisk.storage.files import RunError, StorageError, read_json, write_json, writing
+from oilrisk.storage.files import RunError, StorageError, read_json, sync, write_json, writing
+
+if TYPE_CHECKING:
+    import numpy as np
 
 FORMAT_VERSION = 1
 
@@ -30,6 +34,7 @@ class Run:
         self.scratch = self.path / "scratch"
         self.keys = self.scratch / "keys"
         self._record = self.path / "run.json"
+        self._inputs = self.path / "inputs.npz"
         self._status = self.path / "status.json"
         self._lock = self.path / "lock"
 
@@ -37,7 +42,10 @@ class Run:
         return os.access(self._record, os.F_OK)
 
     def create(self, record: dict[str, Any]) -> None:
-        """Start a run that holds `record`: all that is needed to carry it out. Nothing is overwritten."""
+        """Start a run that holds `record`: all that is needed to carry it out. Nothing is overwritten.
+
+        The record is plain data, except that under `inputs` it may have arrays by name.
+        """
         try:
             self._require_unused()
             self.path.mkdir(parents=True, exist_ok=True)
@@ -46,16 +54,39 @@ class Run:
             raise RunError(f"{self.path}: cannot make a run here: {error.strerror}.") from None
         with self.locked():
             self._require_unused()
-            write_json(self._record, {"format_version": FORMAT_VERSION, **record})
+            record = {"format_version": FORMAT_VERSION, **record}
+            if inputs := record.pop("inputs", None):
+                record["inputs"] = self._write_inputs(inputs)
+            write_json(self._record, record)
+
+    def _write_inputs(self, arrays: dict[str, np.ndarray]) -> list[str]:
+        import numpy as np
+
+        with writing(self.path):
+            np.savez(self._inputs, *arrays.values(), allow_pickle=False)
+            sync(self._inputs)
+        return list(arrays)
+
+    def record_with_inputs(self) -> dict[str, Any]:
+        """The record as it was given. `record` has only the names of its arrays."""
+        import numpy as np
+
+        if "inputs" not in (record := self.record()):
+            return record
+        try:
+            with np.load(self._inputs, allow_pickle=False) as file:
+                return record | {"inputs": dict(zip(record["inputs"], file.values(), strict=True))}
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise RunError(f"{self._inputs}: the run's copy of its data is missing or damaged: {error}") from None
 
     def _require_unused(self) -> None:
         if self.exists():
             cure = "Continue it with `oilrisk resume`, or choose another directory."
             raise RunError(f"{self.path}: already holds a run. {cure}")
-        leftovers = ("lock", ".run.json.")  # Of a process that was killed while creating the run.
-        if self.path.exists() and any(
-            entry.name != leftovers[0] and not entry.name.startswith(leftovers[1]) for entry in self.path.iterdir()
-        ):
+        names = {entry.name for entry in self.path.iterdir()} if self.path.exists() else set()
+        # A process that was killed while creating the run leaves its lock, and perhaps more.
+        leftovers = {self._lock.name, self._inputs.name} if self._lock.name in names else set()
+        if any(not name.startswith(".run.json.") for name in names - leftovers):
             raise RunError(f"{self.path}: is not empty. Choose a new directory for the run.")
 
     def record(self) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 import itertools
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 import oilrisk
@@ -31,6 +33,14 @@ SMALL_JOB = {
 }
 
 _numbers = itertools.count()
+
+
+def shared_data(name):
+    """A file of real data, which may not be redistributed. Without it the test is skipped, or in CI fails."""
+    path = Path(os.environ.get("OILRISK_DATA", ROOT.parent / "shared" / "data"), name)
+    if not path.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{path} is absent; set OILRISK_DATA to its folder")
+    return path
 
 
 def calibrate(text, **overrides):

@@ -15,7 +15,7 @@ from oilrisk.storage.run import DONE, Run
 def report(run: Run, folder: Path | None) -> Path:
     """Write the report of a run, finished or not, and return its page."""
     record, status, results = run.record(), run.status(), Results(run)
-    job = _jobs.restore(record)
+    job = _jobs.restore(run)
     sections = job.report(results) if results[""].exists() else []
     if not sections:
         raise RunError(f"{run.path}: has no results yet.")
