@@ -1,0 +1,66 @@
+"""The simplest computation: independent numbered tasks with small results, such as bootstrap draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from oilrisk.cluster.coordinator import Step
+from oilrisk.cluster.pool import Chunk, Pool, Site
+
+MAX_CHUNKS = 256
+
+
+@dataclass(frozen=True)
+class Done:
+    """How many tasks each chunk has behind it."""
+
+    rounds: int = 0
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """Call `task(number)` for `count` numbers on the workers, then `finish` on the coordinator.
+
+    A task returns arrays by name, of the same shapes every time, and seeds itself by its number. `finish` gets them
+    stacked in order. Between checkpoints each of up to 256 chunks does `batch` tasks.
+    """
+
+    stage: str
+    count: int
+    task: Callable[[int], Chunk]
+    finish: Callable[[Chunk], None]
+    batch: int = 1
+
+    def start(self) -> Done:
+        return Done()
+
+    def step(self, state: Done, pool: Pool) -> Step[Done]:
+        chunks = min(self.count, MAX_CHUNKS)
+        if (first := state.rounds * chunks) < self.count:
+            stop = min(first + self.batch * chunks, self.count)
+            pool.each(_work, self.task, chunks, first, stop)
+            return Step(Done(state.rounds + self.batch), {"stage": self.stage, "done": f"{stop} of {self.count}"})
+        parts = [chunk for site in pool.each(_gather) for chunk in site] if self.count else []
+        self.finish(
+            _stack([{name: rows[n // chunks] for name, rows in parts[n % chunks].items()} for n in range(self.count)])
+        )
+        return Step(state, {"stage": self.stage}, done=True)
+
+
+def _stack(results: list[Chunk]) -> Chunk:
+    return {name: np.stack([result[name] for result in results]) for name in (results[0] if results else ())}
+
+
+def _work(site: Site, task: Callable[[int], Chunk], chunks: int, first: int, stop: int) -> None:
+    def advance(index: int) -> None:
+        old, new = site.chunks.get(index, {}), _stack([task(number) for number in range(first + index, stop, chunks)])
+        site.chunks[index] = old | {name: np.concatenate([old.get(name, rows[:0]), rows]) for name, rows in new.items()}
+
+    site.map(advance, site.share(chunks))
+
+
+def _gather(site: Site) -> list[Chunk]:
+    return [site.chunks[index] for index in sorted(site.chunks)]

@@ -1,0 +1,119 @@
+"""Two-stage least squares with two-way effects, and errors clustered by unit.
+
+Columns are variables. The effects and any controls are partialled out first, which changes neither the coefficients
+nor their clustered errors; linearmodels does the rest.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, stats
+
+from oilrisk.estimation.panel.effects import TwoWayEffects
+
+
+@dataclass(frozen=True)
+class Estimate:
+    coefficient: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def standard_error(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def wald(self) -> float:
+        """The statistic for all coefficients being zero."""
+        return float(self.coefficient @ np.linalg.pinv(self.covariance, hermitian=True) @ self.coefficient)
+
+
+class Regression:
+    """The outcome `y` on the endogenous `x`, with the instruments `z`, over complete rows."""
+
+    def __init__(
+        self,
+        y: np.ndarray,
+        x: np.ndarray,
+        z: np.ndarray,
+        *,
+        unit: np.ndarray,
+        time: np.ndarray,
+        controls: np.ndarray | None = None,
+    ) -> None:
+        effects, self.cluster = TwoWayEffects(unit, time), np.unique(unit, return_inverse=True)[1]
+        controls = np.empty((len(y), 0)) if controls is None else controls
+        within = effects.remove(np.column_stack([y, x, z, controls]))
+        *variables, self.controls = self._parts = np.split(within, np.cumsum([1, x.shape[1], z.shape[1]]), axis=1)
+        y, self.x, self.z = (part - _fitted(part, self.controls) for part in variables)
+        self.y, self.absorbed = y[:, 0], effects.count + controls.shape[1]
+        self.rows, self.clusters = len(y), int(self.cluster.max()) + 1
+
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """Quickly, without errors: the second stage, and the first stages by (instrument, endogenous)."""
+        first = np.linalg.lstsq(self.z, self.x)[0]
+        return np.linalg.lstsq(self.z @ first, self.y)[0], first
+
+    def second_stage(self) -> Estimate:
+        """For the endogenous variables, then the controls. Its errors have no small-sample factor."""
+        y, x, z, controls = self._parts
+        fit = self._fit(y, controls if controls.size else None, x, z)
+        order = np.roll(np.arange(len(fit.coefficient)), -controls.shape[1])
+        return Estimate(fit.coefficient[order], fit.covariance[np.ix_(order, order)])
+
+    def least_squares(self, y: np.ndarray, x: np.ndarray) -> Estimate:
+        """OLS on columns that are already partialled out, with Stata's small-sample factor."""
+        fit = self._fit(y, x, None, None)
+        return Estimate(fit.coefficient, fit.covariance * self._small_sample(x.shape[1]))
+
+    def first_stages(self) -> list[Estimate]:
+        return [self.least_squares(column, self.z) for column in self.x.T]
+
+    def f_test(self, estimate: Estimate, restrictions: int | None = None) -> tuple[float, float]:
+        """The F statistic of an OLS estimate, and its p-value."""
+        restrictions = restrictions or len(estimate.coefficient)
+        statistic = estimate.wald / restrictions
+        return statistic, float(stats.f.sf(statistic, restrictions, self.clusters - 1))
+
+    def hansen_j(self) -> tuple[float, float]:
+        """From two-step GMM with a clustered weight matrix. NaN without a spare instrument."""
+        from linearmodels.iv import IVGMM
+
+        if self.z.shape[1] == self.x.shape[1]:
+            return np.nan, np.nan
+        test = IVGMM(self.y, None, self.x, self.z, weight_type="clustered", clusters=self.cluster).fit().j_stat
+        return float(test.stat), float(test.pval)
+
+    def conditional_f(self) -> list[tuple[float, float]]:
+        """Sanderson and Windmeijer (2016): do the instruments move each variable, given the others?"""
+        tests = []
+        for index, column in enumerate(self.x.T):
+            others = np.delete(self.x, index, axis=1)
+            rest = column - others @ np.linalg.lstsq(_fitted(others, self.z), column)[0]
+            tests.append(self.f_test(self.least_squares(rest, self.z), self.z.shape[1] - others.shape[1]))
+        return tests
+
+    def cragg_donald(self) -> float:
+        """The minimum-eigenvalue F statistic, which assumes independent errors of equal variance."""
+        fitted, instruments = _fitted(self.x, self.z), self.z.shape[1]
+        noise = (self.x - fitted).T @ (self.x - fitted) / (self.rows - self.absorbed - instruments)
+        return float(1 / linalg.eigvalsh(noise, fitted.T @ fitted)[-1] / instruments)
+
+    def anderson_rubin(self, coefficient: np.ndarray) -> tuple[float, float]:
+        """A test of these coefficients that stays valid when the instruments are weak."""
+        return self.f_test(self.least_squares(self.y - self.x @ coefficient, self.z))
+
+    def _small_sample(self, regressors: int) -> float:
+        return self.clusters / (self.clusters - 1) * (self.rows - 1) / (self.rows - self.absorbed - regressors)
+
+    def _fit(self, *columns: Any) -> Estimate:
+        from linearmodels.iv import IV2SLS
+
+        fit = IV2SLS(*columns).fit(cov_type="clustered", clusters=self.cluster, debiased=False)
+        return Estimate(np.asarray(fit.params), np.asarray(fit.cov))
+
+
+def _fitted(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return x @ np.linalg.lstsq(x, y)[0]
