@@ -26,6 +26,17 @@ class InputError(ValueError):
     """A job, model, profile or request is wrong. The message names the place and the cause."""
 
 
+class Attached(list):
+    """A pandas or xarray object in a document. To a data section it is its `source`; elsewhere, a list of values."""
+
+    def __init__(self, source: Any) -> None:
+        super().__init__(source.values.tolist() if getattr(source, "ndim", None) == 1 else ())
+        self.source = source
+
+    def __deepcopy__(self, memo: dict) -> Attached:
+        return self
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return a sentence offering the nearest of the `known` names, or listing them."""
     names = list(known)
@@ -115,6 +126,8 @@ def from_mapping(mapping: Mapping[str, Any], name: str) -> Document:
     def plain(value: Any, depth: int) -> Any:
         if depth > MAX_DEPTH:
             raise InputError(f"{name}: nested more than {MAX_DEPTH} levels deep.")
+        if hasattr(value, "iloc") or hasattr(value, "coords"):
+            return value.item() if getattr(value, "ndim", None) == 0 else Attached(value)
         if hasattr(value, "tolist"):
             value = value.tolist()
         if isinstance(value, Mapping):
