@@ -1,0 +1,1 @@
+"""Simulated method of moments and indirect inference, for any model that we solve."""
