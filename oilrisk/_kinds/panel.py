@@ -1,0 +1,71 @@
+"""What the kinds of job on panels share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from oilrisk._jobs import Needs, Summary
+from oilrisk._kinds.panel_schema import PanelFile
+from oilrisk.estimation.panel.effects import TwoWayEffects
+from oilrisk.estimation.panel.preparation import Index
+from oilrisk.models.document import Document, Key
+from oilrisk.storage.results import Group, Results
+
+if TYPE_CHECKING:
+    from oilrisk._report import parts
+
+
+class PanelJob(ABC):
+    def __init__(self, document: Document, file: PanelFile, record: dict[str, Any]) -> None:
+        self.document, self.record, self._inputs = document, record, record["inputs"]
+        self.index, self.unit_labels = Index(self._inputs["unit"], self._inputs["time"]), self._inputs["unit_labels"]
+        self.columns = dict(zip(self._inputs["names"].tolist(), self._inputs["values"].T, strict=True))
+        self.note = "Simulated data: these results say nothing about the world." if file.data.simulated else ""
+
+    def needs(self) -> Needs:
+        size = sum(array.nbytes for array in self._inputs.values())
+        return Needs(20 * size, 2 * size, 0, f"{len(self.index.unit):,} rows", self.document, ("data",))
+
+    def require_independent(self, columns: list[tuple[Key, str]], values: np.ndarray, index: Index) -> None:
+        """Refuse a column that the effects and the columns before it explain."""
+        effects = TwoWayEffects(index.unit, index.time) if len(values) else None
+        if not effects or len(values) <= effects.count + len(columns):
+            counts = ", ".join(
+                f"{name} {np.isfinite(self.columns[name]).sum():,}" for _, name in columns if name in self.columns
+            )
+            cause = f"{len(values):,} complete rows are too few beside the effects. Values by column: {counts}."
+            raise self.document.error(("data",), cause)
+        left = np.abs(np.diag(np.linalg.qr(effects.remove(values), mode="r")))
+        for number in np.flatnonzero(left <= 1e-9 * np.linalg.norm(values, axis=0))[:1]:
+            key, name = columns[number]
+            raise self.document.error(key, f"'{name}' has no variation beyond the effects and the other columns.")
+
+    def store(self, results: Results, groups: dict[str, Group]) -> None:
+        """Write the panel and the `groups`, /estimates last."""
+        rows = {"unit": self.unit_labels[self.index.unit], "time": self._inputs["time_labels"]}
+        variables = {name: (("row",), labels) for name, labels in rows.items()}
+        values = {"value": (("row", "column"), self._inputs["values"])}
+        results.put("data", Group({**variables, **values}, {"column": self._inputs["names"]}))
+        for name in sorted(groups, key=lambda name: name == "estimates"):
+            results.put(name, groups[name])
+
+    @abstractmethod
+    def sections(self, results: Results) -> list[parts.Section]: ...
+
+    def report(self, results: Results) -> list[parts.Section]:
+        from oilrisk._report.parts import Section
+
+        if not results["estimates"].exists():
+            return []
+        caveats = self.record["data_warnings"]
+        return self.sections(results) + ([Section("Data", warnings=caveats)] if caveats else [])
+
+    def summary(self, results: Results) -> Summary:
+        from oilrisk._report.parts import as_text
+
+        sections = self.report(results)
+        shown = [section for section in sections if section.text or section.tables]
+        return Summary(as_text(shown, self.note), [warning for section in sections for warning in section.warnings])
