@@ -31,9 +31,10 @@ from oilrisk.estimation.transformations import UNITS
 from oilrisk.models.document import Document, Key
 from oilrisk.storage.tables import files
 from oilrisk.storage.tables.cells import TableError
+from oilrisk.storage.tables.choice import choose, tables
 from oilrisk.storage.tables.dates import frequency
 from oilrisk.storage.tables.stored import data_group, from_inputs, time_coordinate, to_inputs
-from oilrisk.storage.tables.table import Table, choose
+from oilrisk.storage.tables.table import Table
 from oilrisk.storage.tables.timeline import Timeline, timeline
 
 __all__ = ["DatedSection", "Frequency", "Reader", "Sample", "SeriesSection", "TableSection", "data_group", "frequency"]
@@ -41,7 +42,7 @@ __all__ += ["from_inputs", "span", "time_coordinate", "to_inputs", "within"]
 
 
 class Reader:
-    """Reads the data of one job, each file once. Paths are relative to `folder`.
+    """Reads the data of one job. Paths are relative to `folder`.
 
     Every `key` is the place of a section in the job, such as ("data", "oil"). Faults are InputErrors that name that
     place, the file, its line and the cause.
@@ -51,7 +52,7 @@ class Reader:
         self.document, self._folder = document, folder
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
-        self._sheets: dict[str, list[files.Sheet]] = {}
+        self._known: dict[tuple, dict[str, Table]] = {}
 
     def record(self) -> dict[str, Any]:
         """The entries of a job's record for what has been read: the files' SHA-256, and the warnings."""
@@ -89,7 +90,7 @@ class Reader:
         frame = frame.dropna(subset=[name for name in columns if sections[name].missing != "keep"])
         if frame.empty:
             raise self.document.error(key, f"the series have no period in common. {spans}.")
-        return frame
+        return frame - frame.mean() * [section.demean for section in sections.values()]
 
     def table(
         self,
@@ -126,6 +127,12 @@ class Reader:
         with self.blaming(key):
             return timeline(table, date=section.date or (), order=section.date_order, annual=annual)
 
+    def timelines(self, section: DatedSection, key: Key) -> list[Timeline]:
+        """The same for every sheet that has data, unless the section names one."""
+        with self.blaming(key):
+            found = [self._selected(table, section) for table in self._tables(section).values()]
+            return [timeline(table, date=section.date or (), order=section.date_order) for table in found]
+
     def steps(self, section: SeriesSection, key: Key, default_frequency: str | None = None) -> Steps:
         """A series with all done to it that comes before its transformation."""
         wanted = section.frequency or default_frequency
@@ -151,19 +158,22 @@ class Reader:
             raise self.document.error((*key, error.option), str(error)) from None
 
     def _table(self, section: TableSection, key: Key, column: str | int | None) -> Table:
-        name = section.file
         with self.blaming(key):
-            if section.simulated:
-                raise TableError("`simulated` stands for all of a job's data, not for a part.")
-            if isinstance(name, Given):
-                sheets = [files.from_object(name.source, name)]
-            elif (sheets := self._sheets.get(name, [])) == []:
-                raw = files.read_bytes(self._folder, name)
-                sheets = self._sheets[name] = files.sheets(raw, name)
-                self.hashes[name] = hashlib.sha256(raw).hexdigest()
-            table = choose(sheets, str(name), sheet=section.sheet, block=section.block, column=column)
-            if table.blocks > 1 and section.block is None:
-                self.warnings.append(
-                    f"{table.source} holds {table.blocks} tables. The first is used; `block` picks one."
-                )
-            return replace(table, decimal=section.decimal).where(section.where or {})
+            return self._selected(choose(self._tables(section), section.file, column), section)
+
+    def _selected(self, table: Table, section: TableSection) -> Table:
+        if table.unread:
+            self.warnings.append(f"{table.source} holds several tables. The first is used; `block` picks one.")
+        return replace(table, decimal=section.decimal).where(section.where or {})
+
+    def _tables(self, section: TableSection) -> dict[str, Table]:
+        name = section.file
+        if section.simulated:
+            raise TableError("`simulated` stands for all of a job's data, not for a part.")
+        if isinstance(name, Given):
+            return tables([files.from_object(name.source, name)], str(name), sheet=section.sheet, block=section.block)
+        if (choice := (name, section.sheet, section.block)) not in self._known:
+            raw = files.read_bytes(self._folder, name)
+            self._known[choice] = tables(files.sheets(raw, name), name, sheet=section.sheet, block=section.block)
+            self.hashes[name] = f"sha256:{hashlib.sha256(raw).hexdigest()}"
+        return self._known[choice]

@@ -44,7 +44,7 @@ def _cell(value: Any) -> str | float:
     return str(value) if isinstance(value, str | bool) else float(value)
 
 
-def _listed(value: Any) -> Any:
+def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -66,7 +66,7 @@ def _transform(value: Any) -> str:
 
 
 Label = Annotated[Any, PlainValidator(_label)]
-Cells = Annotated[list[Annotated[Any, PlainValidator(_cell)]], BeforeValidator(_listed), Field(min_length=1)]
+Cells = Annotated[list[Annotated[Any, PlainValidator(_cell)]], BeforeValidator(listed), Field(min_length=1)]
 Sample = Annotated[Any, PlainValidator(_sample)]
 Transform = Annotated[Any, PlainValidator(_transform)]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]
@@ -96,7 +96,7 @@ class TableSection(Section):
 class DatedSection(TableSection):
     """A table whose rows are periods."""
 
-    date: Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1, max_length=3)] | None = None
+    date: Annotated[list[Label], BeforeValidator(listed), Field(min_length=1, max_length=3)] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
 
 

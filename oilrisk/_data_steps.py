@@ -22,11 +22,12 @@ def span(index: pd.Index) -> str:
 
 def within(index: pd.Index, sample: list[str | None] | None, document: Document, key: Key) -> np.ndarray:
     """Which entries of `index` lie in a `Sample`, which the job has at `key`. Both ends are included."""
-    first, last = _bounds(index, sample, document, key)
+    first, last = bounds(index, sample, document, key)
     return np.asarray((index >= first) & (index <= last))
 
 
-def _bounds(index: pd.Index, sample: list[str | None] | None, document: Document, key: Key) -> list:
+def bounds(index: pd.Index, sample: list[str | None] | None, document: Document, key: Key) -> list:
+    """The first and the last label of a sample. An open end is that of `index`."""
     ends = [index[0], index[-1]]
     for side, given in enumerate(sample or ()):
         if given is not None and not frequency(index):
@@ -117,11 +118,14 @@ class Steps:
             raise self._error("deflator", f"'{self.name}' has no period in common with it: {span(prices.index)}.")
         self._parts.append(inner)
 
-    def finished(self, *, strict: bool = True) -> pd.Series:
-        """Transformed, cut to the sample and scaled. Unless `strict`, gaps stay for the caller to judge."""
+    def finished(self, *, strict: bool = True, cover: bool = True) -> pd.Series:
+        """Transformed, cut to the sample and scaled. Unless `strict`, gaps stay for the caller to judge.
+
+        With `cover`, the series must reach both ends of its sample.
+        """
         section, transformation = self._section, ts.TRANSFORMATIONS[self.transform]
         levels, key = self.series, (*self._key, "sample")
-        first, last = _bounds(levels.index, section.sample, self._document, key)
+        first, last = bounds(levels.index, section.sample, self._document, key)
         if transformation.of == "log" and ts.is_daily(levels):
             levels = self._without_nonpositive(levels, first, last)
         if section.missing == "drop":
@@ -134,7 +138,7 @@ class Steps:
             if section.missing != "drop":
                 raise self._gap(levels, series.isna().idxmax(), transformation)
             series = series.dropna()
-        if strict and section.sample and section.missing != "keep":
+        if strict and cover and section.sample and section.missing != "keep":
             self._check_cover(levels.index, first, last)
         series = series * section.scale
         if np.isinf(series).any():

@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 from oilrisk.storage.tables.cells import Cell, TableError, decimal_mark, folded, is_missing, is_number, number, text
-from oilrisk.storage.tables.files import Sheet
-from oilrisk.storage.tables.layout import blocks
 
 _FAMA_FRENCH_MISSING = -99.99
 
@@ -38,7 +36,7 @@ class Table:
     codes: list[Cell]
     separator: str | None = None
     decimal: str | None = None
-    blocks: int = 1
+    unread: int = 0  # Tables below this one.
 
     def error(self, row: int | None, cause: str, option: str = "file") -> TableError:
         return TableError(f"{self.place(None if row is None else self.lines[row])}: {cause}", option)
@@ -137,38 +135,3 @@ class Table:
         if all(is_number(cell) or is_missing(cell) or folded(cell) in marks for cell in set(cells)):
             return pd.Series(self.numbers(column, missing_values=missing_values), self.lines)
         return pd.Series([None if cell == "" or folded(cell) in marks else text(cell) for cell in cells], self.lines)
-
-
-def choose(
-    sheets: list[Sheet], source: str, *, sheet: str | int | None, block: int | None, column: str | int | None = None
-) -> Table:
-    """One table of a file. Where no `sheet` is named, it is the only one with data, or the first with that `column`."""
-    if sheet is not None:
-        named = [each for each in sheets if folded(each.name) == folded(str(sheet))]
-        if not named and isinstance(sheet, int) and 0 < sheet <= len(sheets):
-            named = [sheets[sheet - 1]]
-        if not named:
-            known = offer(str(sheet), [each.name for each in sheets]) if sheets[0].name else "It is not a workbook."
-            raise TableError(f"{source}: has no sheet '{sheet}'. {known}", "sheet")
-        sheets = named
-    tables = {}
-    for each in sheets:
-        name = f"{source}, sheet '{each.name}'" if each.name else source
-        if found := blocks(each, name):
-            if (block or 1) <= len(found):
-                one = found[(block or 1) - 1]
-                tables[each.name] = Table(
-                    name, one.names, one.rows, one.lines, one.codes, each.separator, None, len(found)
-                )
-            elif len(sheets) == 1:
-                raise TableError(f"{name}: has no block {block}, only {len(found)}.", "block")
-    if not tables:
-        raise TableError(f"{source}: holds no table of numbers.")
-    longest = max(len(table.rows) for table in tables.values())
-    fitting = {name: table for name, table in tables.items() if isinstance(column, str) and table.matches(column)}
-    fitting = fitting or {name: table for name, table in tables.items() if len(table.rows) >= min(longest, 5)}
-    if len(fitting) > 1:
-        raise TableError(
-            f"{source}: has data in several sheets; name one under `sheet`. {offer('', [*fitting])}", "sheet"
-        )
-    return next(iter(fitting.values()))

@@ -1,0 +1,1 @@
+"""From national accounts and oil statistics to the parameters and moments of the two shipped oil models."""
