@@ -20,9 +20,9 @@ BATCHES, PATHS, BURN_IN, PERIODS = 2, 200, 250, 500
 
 
 class Economy:
-    def __init__(self, spec: Spec, group: StoredGroup, site: Site, spill: Path) -> None:
+    def __init__(self, spec: Spec, source: StoredGroup | np.ndarray, site: Site, spill: Path) -> None:
         self.problem = spec.problem
-        self.solution = Solution(self.problem, group, site, spill)
+        self.solution = Solution(self.problem, source, site, spill)
         self.steady = self.problem.calibration.steady(list(self.problem.grid.axes))
         self._sample: Period | None = None
 

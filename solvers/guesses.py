@@ -39,6 +39,19 @@ def from_linear_rule(site: Site, spec: Spec) -> None:
     site.map(lambda index: _begin(site, problem, index, rule.in_logs(grid.states(index), logged)), site.chunks)
 
 
+def from_policies(site: Site, spec: Spec, policies: np.ndarray) -> None:
+    """Start a site that has the whole grid from `policies`, as (chunks, nodes, policies)."""
+    for index, part in enumerate(policies):
+        site.chunks[index] = {}
+        _begin(site, spec.problem, index, part.copy())
+
+
+def steady_ratios(source: Problem, target: Problem) -> np.ndarray:
+    """The factors that carry policies from one calibration to another, in proportion to their steady states."""
+    old, new = (steady_policies(problem.system, problem.calibration) for problem in (source, target))
+    return np.asarray(np.divide(new, old, out=np.ones_like(new), where=old * new > 1e-16))
+
+
 def from_earlier_steps(site: Site, spec: Spec, last: Spec, reach: float | None) -> None:
     """Go on from the last solution by `reach` times its change, or else by the steady state's change."""
     problem = spec.problem

@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Pool
 from oilrisk.solvers.analysis.requests import Request, work_on
-from oilrisk.solvers.guesses import StoredSolution
-from oilrisk.solvers.linearisation import steady_policies
+from oilrisk.solvers.guesses import StoredSolution, steady_ratios
 from oilrisk.solvers.plan import Plan
 from oilrisk.solvers.problem import Spec
 from oilrisk.solvers.time_iteration import Position, TimeIteration
@@ -100,7 +97,5 @@ def _warm_plan(item: Solve) -> Plan | None:
     if not group or not source:
         return None
     target = item.plan.final.problem
-    old, new = (steady_policies(problem.system, problem.calibration) for problem in (source.problem, target))
-    factors = np.divide(new, old, out=np.ones_like(new), where=old * new > 1e-16)
-    start = StoredSolution(group, target.grid.axes, factors)
+    start = StoredSolution(group, target.grid.axes, steady_ratios(source.problem, target))
     return replace(item.plan, parameter=None, path=(), start=start, tentative=True)

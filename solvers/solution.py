@@ -29,11 +29,12 @@ class Solution:
     expectations; that is far more accurate than interpolating the policies. Under `quadrature` the
     policies are interpolated multilinearly, as in the papers.
 
-    Tables too large for memory are mapped from temporary files in `spill`.
+    The `source` is a stored solution, or the policies as (chunks, nodes, policies). Tables too large for memory are
+    mapped from temporary files in `spill`.
     """
 
     def __init__(
-        self, problem: Problem, group: StoredGroup, site: Site | None = None, spill: Path | None = None
+        self, problem: Problem, source: StoredGroup | np.ndarray, site: Site | None = None, spill: Path | None = None
     ) -> None:
         self.problem = problem
         site, grid = site or Site(), problem.grid
@@ -42,7 +43,8 @@ class Solution:
         expectations = self._table(problem.columns.functions if problem.uses_expectations else 0)
 
         def load(index: int) -> None:
-            rows, values = grid.slabs_of(index), read_chunk(group, problem.system.policies, grid, index)
+            rows, names = grid.slabs_of(index), problem.system.policies
+            values = read_chunk(source, names, grid, index) if isinstance(source, StoredGroup) else source[index]
             if problem.uses_expectations:
                 sweep.integrands(problem, index, values, expectations[rows])
             policies[rows] = values.reshape(grid.chunk_slabs, -1)

@@ -28,10 +28,12 @@ def disaster_regressions(panel: Group) -> Group:
     seen = [index for index, name in enumerate(DISASTERS) if series[name].any() and not series[name].all()]
     z = np.column_stack([series[name] for name in DISASTERS]).astype(float)[:, seen]
     table = np.full([len(labels) for labels in LABELS.values()], np.nan)
-    for measure, coefficients in zip(LABELS["measure"], table, strict=True):
-        x = np.column_stack([series[name] / series[name].std() for name in ("level", measure)])
-        if seen and np.isfinite(x).all():
-            second, first = Regression(growth.ravel(), x, z, unit=unit, time=time).coefficients()
-            coefficients[:2, seen] = first.T
-            coefficients[2, len(DISASTERS) :] = second if len(seen) >= len(second) else np.nan
+    x = np.column_stack([series[name] / series[name].std() for name in ("level", *LABELS["measure"])])
+    if seen and np.isfinite(x).all():
+        both = Regression(growth.ravel(), x, z, unit=unit, time=time)  # So that the effects are taken out once.
+        first = both.coefficients()[1]
+        for column, coefficients in enumerate(table, 1):
+            coefficients[:2, seen] = first[:, [0, column]].T
+            if len(seen) > 1:
+                coefficients[2, len(DISASTERS) :] = np.linalg.lstsq(both.z @ first[:, [0, column]], both.y)[0]
     return Group({"coefficient": (list(LABELS), table)}, LABELS, {"rows": growth.size})

@@ -35,13 +35,25 @@ class AnalyseFile(JobFile):
     analyses: dict[str, dict[str, Any]] = Field(min_length=1, max_length=200)
 
 
+def inner_job(document: Document, kind: str) -> Document:
+    """The job that is written under the key `kind` of another."""
+    places = {key[1:]: place for key, place in document.places.items() if key[:1] == (kind,)}
+    return Document(document.name, {**(document.data[kind] or {}), "kind": kind}, places)
+
+
+def read_analysis(document: Document, name: str, entry: dict[str, Any]) -> Options:
+    key = ("analyses", name)
+    if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,63}", name) or name == SOLUTIONS:
+        raise document.error(key, f"use up to 64 letters, digits, - and _, and not '{SOLUTIONS}'.")
+    return read_options(document, key, entry)
+
+
 def prepare(document: Document, folder: Path) -> AnalyseJob:
     file = validate(document, AnalyseFile)
     if (file.solution is None) == (file.solve is None):
         raise document.error(("solution",), "name a run under `solution`, or give a job under `solve`; not both.")
     if file.solution is None:
-        places = {key[1:]: place for key, place in document.places.items() if key[:1] == ("solve",)}
-        inline = Document(document.name, {"kind": "solve", **(file.solve or {})}, places)
+        inline = inner_job(document, "solve")
         if "sweep" in inline.data:
             raise inline.error(("sweep",), "run a sweep as a job of its own, then analyse one `case` of it.")
         return AnalyseJob(document, solve.prepare(inline, folder))
@@ -72,17 +84,11 @@ class AnalyseJob:
         elif self._file.case is not None:
             raise document.error(("case",), "the solution is not a sweep.")
         self.note = self._base.note
-        self._options = {name: self._read(name, entry) for name, entry in self._file.analyses.items()}
+        self._options = {name: read_analysis(document, name, entry) for name, entry in self._file.analyses.items()}
         job = self._file.model_dump(exclude_none=True)
         job["analyses"] = {name: options.model_dump(exclude_none=True) for name, options in self._options.items()}
         shared = {name: source.record[name] for name in ("model_text", "input_hashes")}
         self.record = {"job": job, "source": source.record, **shared}
-
-    def _read(self, name: str, entry: dict[str, Any]) -> Options:
-        key = ("analyses", name)
-        if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,63}", name) or name == SOLUTIONS:
-            raise self._document.error(key, f"use up to 64 letters, digits, - and _, and not '{SOLUTIONS}'.")
-        return read_options(self._document, key, entry)
 
     def _items(self, results: Results) -> list[Solve | Request]:
         """Each analysis, after any solution that it needs and that does not exist yet."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 UNCERTAINTY = ["Low uncertainty", "High uncertainty"]
-EVENT_QUARTERS = np.arange(-2, 9)
+EVENT_QUARTERS = range(-2, 9)
 EVENT_SERIES = {
     "growth": "Growth over the year, % a quarter",
     "level": "Mean return over the year",

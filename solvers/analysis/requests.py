@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from oilrisk.cluster.pool import Pool, Site
+from oilrisk.cluster.pool import Chunk, Pool, Site
 from oilrisk.models.calibration import Calibration
 from oilrisk.models.document import Document, Key, suggestion
 from oilrisk.models.graph import TOMORROW, is_expectation, walk
@@ -26,7 +26,7 @@ from oilrisk.solvers.analysis.states import Uncertainty, Values
 from oilrisk.solvers.economy import Economy
 from oilrisk.solvers.problem import Problem, Spec
 from oilrisk.solvers.recipes import EXPECTATIONS
-from oilrisk.storage.results import Results, StoredGroup
+from oilrisk.storage.results import Group, Results, StoredGroup
 
 TYPES: dict[str, type[Analysis[Any]]] = {
     "values": Values,
@@ -153,9 +153,21 @@ def _store(site: Site, request: Request, results: Results) -> None:
     if site.rank == 0:
         parts = [part for packed in site.receive().values() for part in pickle.loads(packed.tobytes())]
         analysis, _ = _ready(site, request, results)
-        with np.errstate(all="ignore"):
-            group = analysis.combine(parts)
-        options, file = analysis.options, analysis.problem.model.file
-        labels = {"type": options.type, "title": options.title, "model": file.name, "note": file.note}
-        results.put(request.name, replace(group, attributes={"warnings": [], **labels, **group.attributes}))
+        results.put(request.name, _combined(analysis, parts))
     site.scratch.clear()
+
+
+def answer(request: Request, economy: Economy) -> Group:
+    """Do a whole analysis here and now, on an economy that has been made for the request's `spec`."""
+    analysis, site = _analysis(request), Site()
+    with np.errstate(all="ignore"):
+        analysis.prepare(economy, site)
+    return _combined(analysis, analysis.run_all(economy, site, range(analysis.tasks)))
+
+
+def _combined(analysis: Analysis[Any], parts: list[Chunk]) -> Group:
+    with np.errstate(all="ignore"):
+        group = analysis.combine(parts)
+    options, file = analysis.options, analysis.problem.model.file
+    labels = {"type": options.type, "title": options.title, "model": file.name, "note": file.note}
+    return replace(group, attributes={"warnings": [], **labels, **group.attributes})

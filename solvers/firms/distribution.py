@@ -6,16 +6,16 @@ import numpy as np
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.solvers.firms.history import History
-from oilrisk.solvers.firms.rules import first_state
+from oilrisk.solvers.firms.rules import Rules, first_state
 from oilrisk.solvers.firms.setting import Setting
 from oilrisk.solvers.kernels import kernel
 
 AGGREGATES = ("output", "capital", "labor", "investment", "investing", "adjusting_labor", "at_edge")
 
 
-def track(setting: Setting, rules: np.ndarray, history: History) -> Chunk:
+def track(setting: Setting, rules: Rules, history: History) -> Chunk:
     """The AGGREGATES by quarter; and the `mass`, as (S, z, k and n), summed over the quarters after the burn-in."""
-    axes, points, cells = setting.axes, *rules.shape[2:]
+    axes, points, cells = setting.axes, *rules.choice.shape[2:]
     now, after = np.zeros((2, cells, points))
     z, cell = first_state(setting)
     now[cell, z] = 1
@@ -31,7 +31,7 @@ def track(setting: Setting, rules: np.ndarray, history: History) -> Chunk:
 
 @kernel
 def _track(
-    rules: np.ndarray,
+    rules: Rules,
     history: History,
     law: np.ndarray,
     grid: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float],
@@ -51,15 +51,15 @@ def _track(
                 continue
             occupied[t % 2, cell] = False
             for z in range(now.shape[1]):
-                weight, rule = now[cell, z], rules[a, s, z, cell]
+                weight, choice = now[cell, z], rules.choice[a, s, z, cell]
                 if weight == 0:
                     continue
-                now[cell, z], occupied[1 - t % 2, rule.choice] = 0, True
+                now[cell, z], occupied[1 - t % 2, choice] = 0, True
                 for z_next in range(now.shape[1]):
-                    after[rule.choice, z_next] += weight * law[s, z, z_next]
-                i, j = k_of[rule.choice], n_of[rule.choice]
+                    after[choice, z_next] += weight * law[s, z, z_next]
+                i, j = k_of[choice], n_of[choice]
                 mass[s, cell, z] += weight * (t >= burn_in)
-                total[0] += weight * rule.output
+                total[0] += weight * rules.productivity[a, z] * rules.k_power[cell] * rules.n_power[choice]
                 total[1] += weight * k[k_of[cell]]
                 total[2] += weight * n[j]
                 total[3] += weight * (k[i] - survival * k[k_of[cell]])

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.solvers.firms.history import LAGS, History, by_country
-from oilrisk.solvers.firms.rules import first_state
+from oilrisk.solvers.firms.rules import Rules, first_state
 from oilrisk.solvers.firms.setting import DISASTERS, Setting
 from oilrisk.solvers.kernels import kernel
 from oilrisk.storage.results import Group
@@ -17,7 +17,7 @@ from oilrisk.storage.results import Group
 GUIDE = 256  # Entries of the table that starts the search for a uniform draw's z (Chen and Asau 1974).
 
 
-def follow_firms(setting: Setting, rules: np.ndarray, history: History, block: int, kept: int = 0) -> Chunk:
+def follow_firms(setting: Setting, rules: Rules, history: History, block: int, kept: int = 0) -> Chunk:
     """One block's series by country, and each firm's position among z, k and n in its first `kept` quarters."""
     sizes, quarters = setting.simulation, len(history.A)
     random = np.random.default_rng([sizes.seed, block, 1])
@@ -35,7 +35,7 @@ def follow_firms(setting: Setting, rules: np.ndarray, history: History, block: i
 
 @kernel
 def _follow(
-    rules: np.ndarray,
+    rules: Rules,
     history: History,
     limits: np.ndarray,
     guide: np.ndarray,
@@ -48,17 +48,25 @@ def _follow(
 ) -> None:
     """`sums` gets each quarter's mean output, and the listed firms' mean return and mean squared return."""
     for t in range(len(sums)):
-        today, limit, first = rules[history.A[t], history.S[t]], limits[history.S[t]], guide[history.S[t]]
+        a, s = history.A[t], history.S[t]
+        choice, logs, level, limit, first = (
+            rules.choice[a, s],
+            rules.logs[a, s],
+            rules.productivity[a],
+            limits[s],
+            guide[s],
+        )
         output, returns, squares = 0.0, 0.0, 0.0
         if t < len(positions):
             for firm in range(len(z)):
-                positions[t, firm] = z[firm] * today.shape[1] + cell[firm]
+                positions[t, firm] = z[firm] * choice.shape[1] + cell[firm]
+        for firm in range(len(log_price)):
+            r, log_price[firm] = logs[z[firm], cell[firm], 0] - log_price[firm], logs[z[firm], cell[firm], 1]
+            returns, squares = returns + r, squares + r * r
         for firm in range(len(z)):
-            rule = today[z[firm], cell[firm]]
-            output, cell[firm] = output + rule.output, rule.choice
-            if firm < len(log_price):
-                r, log_price[firm] = rule.log_value - log_price[firm], rule.log_price
-                returns, squares = returns + r, squares + r * r
+            chosen = choice[z[firm], cell[firm]]
+            output += level[z[firm]] * rules.k_power[cell[firm]] * rules.n_power[chosen]
+            cell[firm] = chosen
         for firm in range(len(z)):
             key += np.uint64(0x9E3779B97F4A7C15)  # SplitMix64 (Steele, Lea and Flood 2014)
             bits = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

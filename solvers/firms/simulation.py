@@ -14,7 +14,7 @@ from oilrisk.solvers.firms.distribution import AGGREGATES, track
 from oilrisk.solvers.firms.history import LAGS, blocks, by_country, draw_history
 from oilrisk.solvers.firms.iteration import Improvements, PolicyIteration
 from oilrisk.solvers.firms.panel import country_panel, follow_firms
-from oilrisk.solvers.firms.rules import load_rules
+from oilrisk.solvers.firms.rules import Rules, load_rules
 from oilrisk.solvers.firms.setting import Setting
 from oilrisk.storage.results import Group, Results
 
@@ -64,7 +64,7 @@ def _some_blocks(site: Site, setting: Setting, results: Results) -> int:
     return len(waiting) - len(now)
 
 
-def _simulate(setting: Setting, rules: np.ndarray, block: int) -> Chunk:
+def _simulate(setting: Setting, rules: Rules, block: int) -> Chunk:
     sizes, history = setting.simulation, draw_history(setting, block)
     kept = 0 if block else sizes.burn_in + min(sizes.kept, sizes.countries) * sizes.quarters
     tracked = track(setting, rules, history)
@@ -81,7 +81,7 @@ def _store(site: Site, setting: Setting, results: Results, regressions: Regressi
     if site.rank == 0:
         parts = [part for packed in site.receive().values() for part in pickle.loads(packed.tobytes())]
         panel, axes = country_panel(setting, parts), setting.axes
-        mass = sum(part["mass"] for part in parts).reshape(setting.shape[1:])
+        mass = np.sum([part["mass"] for part in parts], axis=0).reshape(setting.shape[1:])
         del axes["A"]
         results.put("distribution", Group({"share": (list(axes), mass / mass.sum())}, axes))
         results.put("aggregates", _aggregates(setting, parts, panel))
@@ -97,18 +97,19 @@ def _aggregates(setting: Setting, parts: Sequence[Chunk], panel: Group) -> Group
     return Group(variables, panel.coordinates, {"clipped": float(clipped.mean())})
 
 
-def _firms(setting: Setting, rules: np.ndarray, positions: np.ndarray) -> Group:
+def _firms(setting: Setting, rules: Rules, positions: np.ndarray) -> Group:
     """Every firm of the first countries. Returns are before noise."""
     sizes, axes, history = setting.simulation, setting.axes, draw_history(setting, 0)
-    z, cell = np.divmod(positions, rules.shape[3])
-    met = rules[history.A[: len(z), None], history.S[: len(z), None], z, cell]
+    z, cell = np.divmod(positions, rules.choice.shape[3])
+    state = history.A[: len(z), None], history.S[: len(z), None], z, cell
+    choice, logs = rules.choice[state], rules.logs[state].astype(float)
     series = {
         "z": axes["z"][z],
         "capital": axes["k"][cell // len(axes["n"])],
-        "labor": axes["n"][met["choice"] % len(axes["n"])],
-        "output": met["output"],
-        "value": np.exp(met["log_value"]),
-        "log_return": met["log_value"] - np.roll(met["log_price"], 1, axis=0),
+        "labor": axes["n"][choice % len(axes["n"])],
+        "output": rules.productivity[state[0], z] * rules.k_power[cell] * rules.n_power[choice],
+        "value": np.exp(logs[..., 0]),
+        "log_return": logs[..., 0] - np.roll(logs[..., 1], 1, axis=0),
     }
     shape = {"country": (len(z) - sizes.burn_in) // sizes.quarters, "quarter": sizes.quarters, "firm": sizes.firms}
     variables = {name: (list(shape), x[sizes.burn_in :].reshape(*shape.values())) for name, x in series.items()}

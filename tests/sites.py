@@ -1,0 +1,60 @@
+"""Several workers within the test's process, which share nothing but pickles, and may be lost on cue."""
+
+import pickle
+
+import numpy as np
+
+import oilrisk
+from oilrisk import _jobs, _runner
+from oilrisk.cluster.coordinator import Coordinator
+from oilrisk.cluster.errors import WorkerLost
+from oilrisk.cluster.pool import Site
+from oilrisk.cluster.progress import choose_display
+from oilrisk.cluster.signals import StopRequests
+from oilrisk.storage.results import Results
+from oilrisk.storage.run import Run
+
+
+class Sites:
+    """A back end and its pool. Each of `sizes` lasts for `rounds` rounds, and the last for good."""
+
+    def __init__(self, sizes, rounds):
+        self.sizes, self._rounds = list(sizes), rounds
+
+    def connect(self):
+        self.size, self._done = self.sizes.pop(0), 0
+        self._sites, self._mail = [Site(rank, self.size) for rank in range(self.size)], [{}] * self.size
+        return self
+
+    def has_grown(self):
+        return False
+
+    def each(self, function, *args):
+        self._done += 1
+        if self.sizes and self._done > self._rounds:
+            raise WorkerLost("on cue")
+        packed = pickle.dumps((function, args))
+        outcomes = [site.run(*pickle.loads(packed), mail) for site, mail in zip(self._sites, self._mail, strict=True)]
+        self._mail = [
+            {sender: sent[rank].copy() for sender, (_, sent) in enumerate(outcomes) if rank in sent}
+            for rank in range(self.size)
+        ]
+        return [value for value, _ in outcomes]
+
+
+def run_on_sites(job, sizes, rounds):
+    """Run a job from its stored record, going back to a checkpoint whenever the workers change."""
+    run, backend = Run("on-sites"), Sites(sizes, rounds)
+    _runner.create(_jobs.prepare(job), run)
+    (results := Results(run)).begin(run.record())
+    computation = _jobs.restore(run).computation(results)
+    with StopRequests() as stop:
+        Coordinator(computation, run, choose_display(False), checkpoint_seconds=0).run(backend, stop)
+    assert not backend.sizes, "the run ended before the workers had changed"
+    return oilrisk.open(run.path)
+
+
+def assert_same_groups(first, second, *groups):
+    for group in groups:
+        for name, values in first[group].data_vars.items():
+            np.testing.assert_array_equal(values, second[group][name], err_msg=f"{group}/{name}")
