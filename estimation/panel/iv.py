@@ -83,8 +83,8 @@ class Regression:
 
         if self.z.shape[1] == self.x.shape[1]:
             return np.nan, np.nan
-        test = IVGMM(self.y, None, self.x, self.z, weight_type="clustered", clusters=self.cluster).fit().j_stat
-        return float(test.stat), float(test.pval)
+        fit: Any = IVGMM(self.y, None, self.x, self.z, weight_type="clustered", clusters=self.cluster).fit()
+        return float(fit.j_stat.stat), float(fit.j_stat.pval)
 
     def conditional_f(self) -> list[tuple[float, float]]:
         """Sanderson and Windmeijer (2016): do the instruments move each variable, given the others?"""

@@ -33,8 +33,10 @@ class Derived(Section):
     standardise: bool = False
 
     def sources(self) -> list[tuple[Key, str]]:
-        others = [((key,), name) for key in ("missing_if", "jump") if (name := getattr(self, key))]
-        return [(("column",), name) for name in self.column] + others
+        others: list[tuple[Key, str]] = [
+            ((key,), name) for key in ("missing_if", "jump") if (name := getattr(self, key))
+        ]
+        return [*((("column",), name) for name in self.column), *others]
 
 
 class EventList(TableSection):

@@ -37,7 +37,7 @@ def sections(tree: xarray.DataTree, file: VarFile) -> list[Section]:
     return found
 
 
-def _words(facts: dict[str, Any], file: VarFile) -> list[str]:
+def _words(facts: dict[Any, Any], file: VarFile) -> list[str]:
     text = [f"{facts['observations']:,} rows; {facts['dropped']:,} were incomplete or served only as lags."]
     if "minimum" in facts:
         values = ", ".join(f"{value:.3g}" for value in facts["singular_values"])
