@@ -167,13 +167,13 @@ class Reader:
         return replace(table, decimal=section.decimal).where(section.where or {})
 
     def _tables(self, section: TableSection) -> dict[str, Table]:
-        name = section.file
+        name, choice = section.file, (section.sheet, section.block, isinstance(section, DatedSection))
         if section.simulated:
             raise TableError("`simulated` stands for all of a job's data, not for a part.")
         if isinstance(name, Given):
-            return tables([files.from_object(name.source, name)], str(name), sheet=section.sheet, block=section.block)
-        if (choice := (name, section.sheet, section.block)) not in self._known:
+            return tables([files.from_object(name.source, name)], str(name), *choice)
+        if (known := (name, section.encoding, choice)) not in self._known:
             raw = files.read_bytes(self._folder, name)
-            self._known[choice] = tables(files.sheets(raw, name), name, sheet=section.sheet, block=section.block)
+            self._known[known] = tables(files.sheets(raw, name, section.encoding), name, *choice)
             self.hashes[name] = f"sha256:{hashlib.sha256(raw).hexdigest()}"
-        return self._known[choice]
+        return self._known[known]

@@ -45,7 +45,7 @@ def _cell(value: Any) -> str | float:
 
 
 def listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
+    return value if isinstance(value, list) and not isinstance(value, Attached) else [value]
 
 
 def _sample(value: Any) -> list[str | None]:
@@ -79,6 +79,7 @@ class TableSection(Section):
     sheet: Label = None
     block: int | None = Field(default=None, ge=1)
     where: dict[str, Cells] | None = None
+    encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     missing_values: Cells | None = None
 

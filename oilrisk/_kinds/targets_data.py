@@ -42,7 +42,7 @@ def read_sources(reader: Reader, file: TargetsFile, recipe: Recipe) -> dict[str,
         aggregate = section.aggregate if "aggregate" in section.model_fields_set else source.aggregate
         changes = {"aggregate": aggregate, "frequency": source.frequency, "sample": section.sample or window}
         found[name] = reader.steps(section.model_copy(update=changes), ("series", given)).finished(cover=False)
-    tables = [
+    tables: list[tuple[Key, DatedSection, Timeline]] = [
         (("data", number), section, line)
         for number, section in enumerate(file.data)
         for line in reader.timelines(section, ("data", number))

@@ -1,32 +1,22 @@
-"""Single cells: which are numbers, and which stand for a missing value."""
+"""Sheets of cells: which cells are numbers, and which stand for a missing value."""
 
 from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 Cell = str | float
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "#na",
-    "n.a.",
-    "n.a",
-    "nan",
-    "<na>",
-    "nat",
-    "null",
-    "none",
-    "missing",
-    "nd",
-    "n.d.",
-}
-_MISSING |= {"not available", "not applicable", "no data reported", "withheld", "w", "(na)", "(d)", "#n/a n/a", "#nv"}
-_MISSING |= {".", "..", "...", "-", "--", "---", ":", "?", "\N{EN DASH}", "\N{EM DASH}", "\N{HORIZONTAL ELLIPSIS}"}
+_MISSING = re.compile(
+    r"\.{0,3}|-{1,3}|[:?\u2013\u2014]|[#(<]?n[./]?[ad]\.?[)>]?|nan|nat|null|none|missing|#nv|#n/a n/a"
+    r"|not (available|applicable)|no data reported|withheld|w|\(d\)",
+    re.IGNORECASE,
+)
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")  # As accountants write it.
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}"
 
 
@@ -37,6 +27,21 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _PLAIN = {".": str.maketrans("", "", "," + _GROUPING), ",": str.maketrans(",", ".", "." + _GROUPING)}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of cells with their line numbers. With `headed`, the first row is the header and all others are data.
+
+    `separator` is that of a text file. A `turned` sheet had its dates across, so its lines count columns.
+    """
+
+    rows: list[list[Cell]]
+    lines: list[int]
+    name: str = ""
+    separator: str | None = None
+    headed: bool = False
+    turned: bool = False
 
 
 class TableError(ValueError):
@@ -50,6 +55,15 @@ class TableError(ValueError):
         self.option = option
 
 
+def normalised(content: str) -> str:
+    """With plain spaces and digits, and without invisible marks."""
+    return (
+        content
+        if content.isascii() and "\x1a" not in content
+        else unicodedata.normalize("NFKC", content).translate(_INVISIBLE)
+    )
+
+
 def text(cell: Cell) -> str:
     """A cell as its author sees it: whole numbers have no decimals."""
     return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
@@ -57,17 +71,19 @@ def text(cell: Cell) -> str:
 
 def folded(cell: Cell) -> str:
     """A name without the differences that do not count: letter case and spacing."""
-    return " ".join(text(cell).casefold().split())
+    return " ".join(normalised(text(cell)).casefold().split())
 
 
 def is_missing(cell: Cell) -> bool:
-    return cell.lower() in _MISSING if isinstance(cell, str) else math.isnan(cell)
+    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else math.isnan(cell)
 
 
 def number(cell: Cell, decimal: str) -> float | None:
     """The value of a cell, given the decimal mark; NaN if it is missing, and None if it is no finite number."""
     if isinstance(cell, str):
         bare = cell.replace("\N{MINUS SIGN}", "-").strip("$€£% ")
+        if bare.endswith((")", "-")) and (match := _NEGATIVE.fullmatch(bare)):
+            bare = "-" + (match[1] or match[2]).strip("$€£% ")
         if not _NUMBER[decimal].fullmatch(bare):
             return math.nan if is_missing(cell) else None
         cell = float(bare.translate(_PLAIN[decimal]))

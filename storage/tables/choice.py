@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from oilrisk.storage.tables.cells import TableError, folded, text
-from oilrisk.storage.tables.files import Sheet
-from oilrisk.storage.tables.layout import Block, blocks
+from oilrisk.storage.tables.cells import Sheet, TableError, folded, text
+from oilrisk.storage.tables.layout import Block, blocks, upright
 from oilrisk.storage.tables.table import Table, offer
 
 _FEWEST_ROWS = 5  # A sheet with fewer is a table of contents, or notes.
 
 
-def tables(sheets: list[Sheet], source: str, *, sheet: str | int | None, block: int | None) -> dict[str, Table]:
-    """The table numbered `block`, by default the first, of every sheet that has data or of the one named."""
+def tables(
+    sheets: list[Sheet], source: str, sheet: str | int | None, block: int | None, dated: bool
+) -> dict[str, Table]:
+    """The table numbered `block`, by default the first, of every sheet that has data or of the one named.
+
+    Where the rows are to be `dated`, a table with its dates across is turned.
+    """
     found, number = {}, block or 1
     for each in sheets if sheet is None else [_sheet(sheets, source, sheet)]:
         name = f"{source}, sheet '{each.name}'" if each.name else source
-        if number <= len(parts := blocks(each, name)):
+        if number <= len(parts := blocks(laid := upright(each) if dated else each, name)):
             part, unread = parts[number - 1], 0 if block else sum(not _sums_up(other, parts[0]) for other in parts[1:])
-            found[each.name] = Table(name, part.names, part.rows, part.lines, part.codes, each.separator, unread=unread)
+            found[each.name] = Table(
+                name, part.names, part.rows, part.lines, part.codes, each.separator, unread=unread, turned=laid.turned
+            )
         elif parts and (sheet is not None or len(sheets) == 1):
             raise TableError(f"{name}: has no block {block}, only {len(parts)}.", "block")
     if not found:

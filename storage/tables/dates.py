@@ -14,6 +14,9 @@ from oilrisk.storage.tables.cells import Cell, text
 
 FREQUENCIES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "annual"}
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+DATE_NAME = re.compile(
+    r"(.*[ _]|sas|obs)?dates?|time([ _]?(period|stamp))?|period|day|week|month|quarter|year|yyyy\w*|datum"
+)
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 # y year, m month, n its name, d day, q quarter, p a month or a quarter, a and b a day and a month in some order.
@@ -39,6 +42,7 @@ _SPELLINGS = [
         r"<n>\.?[- ]<d>,?[- ]<y>",
     ]
 ]
+_AS_NUMBER = re.compile(r"(\d{5,8})[.,]0+|(\d{3})[., ](\d{3})")  # 197401 in a spreadsheet's formats.
 _CLOCK = re.compile(r"[t ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[-+]\d\d:?\d\d)?$")
 
 
@@ -59,6 +63,8 @@ class _Date(NamedTuple):
 
 def _parts(cell: Cell) -> dict[str, str] | None:
     spelled = _CLOCK.sub("", text(cell)[:60].lower())
+    if match := _AS_NUMBER.fullmatch(spelled):
+        spelled = "".join(match.groups(""))
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(spelled):
             parts = {name: part for name, part in match.groupdict().items() if part}
@@ -88,7 +94,7 @@ def period(cell: Cell) -> pd.Period:
     parts = _parts(cell)
     if parts is None or parts.keys() & set("afz") or (len(parts.get("p", "")) == 1 and int(parts["p"]) < 5):
         raise DateError(0, f"'{text(cell)}' is not a plain date; write it as 1974, 1974Q2, 1974-03 or 1974-03-31")
-    date = _resolve([parts], None, quarters=False)[0]
+    date = _resolve([parts], None)[0]
     return pd.Period(_day(date, 0, cell), date.unit)
 
 
@@ -105,7 +111,7 @@ def periods(
         if (parts := _parts(cell)) is None:
             raise DateError(row, f"'{text(cell):.40}' is not a date" if cell != "" else "the date is empty")
         found.append(parts)
-    dates = _resolve(found, order, quarters=all(int(parts.get("p", 0)) <= 4 for parts in found))
+    dates = _resolve(found, order)
     rows = list(range(len(dates)))
     if totals := [row for row in rows if dates[row].month == 13 and dates[row].unit == "M"]:
         rows = totals if annual or totals == rows else sorted(set(rows) - set(totals))
@@ -119,6 +125,25 @@ def periods(
     return pd.DatetimeIndex(days).to_period(_spacing(days, unit)), rows
 
 
+def runs_on(cells: Sequence[Cell]) -> bool:
+    """Whether these are dates that mostly follow one another, rather than values that happen to look like dates."""
+    try:
+        index = periods(cells)[0]
+    except DateError:
+        return False
+    steps = np.abs(np.diff(index.asi8))
+    return len(steps) > 1 and bool(np.mean(steps == 1) > 0.7)
+
+
+def from_serials(cells: Sequence[Cell]) -> list[Cell] | None:
+    """Spreadsheets count days from 1900. Such a count is trusted if it gives working days or the ends of months."""
+    if not all(re.fullmatch(r"[1-6]\d{4}(\.0+)?", text(cell)) for cell in cells) or all(map(is_date, cells)):
+        return None
+    days = pd.Timestamp("1899-12-30") + pd.to_timedelta([float(cell) for cell in cells], "D")
+    trusted = days.is_month_start.all() or days.is_month_end.all() or (days.dayofweek < 5).all()
+    return list(days.strftime("%Y-%m-%d")) if trusted else None
+
+
 def _day(date: _Date, row: int, cell: Cell) -> datetime.date:
     try:
         return datetime.date(*date[:3])
@@ -126,11 +151,12 @@ def _day(date: _Date, row: int, cell: Cell) -> datetime.date:
         raise DateError(row, f"'{text(cell)}' is not in the calendar") from None
 
 
-def _resolve(found: list[dict[str, str]], order: str | None, *, quarters: bool) -> list[_Date]:
+def _resolve(found: list[dict[str, str]], order: str | None) -> list[_Date]:
     """Settle what only the whole column can tell: centuries, the order of day and month, and what 1974.1 means."""
     years = _years(found)
     day, month = "ab" if _day_first(found, years, order) else "ba"
-    fractions = _fractions(found)
+    fractions, numbered = _fractions(found), {parts["p"] for parts in found if "p" in parts}
+    quarters = numbered <= set("1234") or (numbered <= {"01", "02", "03", "04"} and len(set(years)) > 1)
     dates = []
     for year, parts in zip(years, found, strict=True):
         if "a" in parts:

@@ -2,42 +2,25 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
 import datetime
 import io
 import numbers
 import re
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from oilrisk.storage.tables.cells import Cell, TableError, is_missing, is_number
+from oilrisk.storage.tables.cells import Cell, Sheet, TableError, normalised
 from oilrisk.storage.tables.dates import is_date
+from oilrisk.storage.tables.text import delimited
 
 MAX_BYTES = 100_000_000
 MAX_CELLS = 20_000_000
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
-_MARKS = [("utf-32", codecs.BOM_UTF32_LE), ("utf-32", codecs.BOM_UTF32_BE)]
-_MARKS += [("utf-16", codecs.BOM_UTF16_LE), ("utf-16", codecs.BOM_UTF16_BE)]
-_SPACES = str.maketrans(dict.fromkeys("\xa0\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\x1a", None))
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Rows of cells with their line numbers. With `headed`, the first row is the header and all others are data."""
-
-    rows: list[list[Cell]]
-    lines: list[int]
-    name: str = ""
-    separator: str | None = None
-    headed: bool = False
 
 
 def read_bytes(folder: Path, name: str) -> bytes:
@@ -51,13 +34,13 @@ def read_bytes(folder: Path, name: str) -> bytes:
     return raw
 
 
-def sheets(raw: bytes, name: str) -> list[Sheet]:
+def sheets(raw: bytes, name: str, encoding: str | None = None) -> list[Sheet]:
     """The sheets of a workbook, or the one sheet that a text or Stata file is."""
     if raw.startswith(_WORKBOOKS):
         return _workbook(raw, name)
     if _STATA.match(raw):
         return [_stata(raw, name)]
-    return [_delimited(_decode(raw, name), name)]
+    return [delimited(raw, name, encoding)]
 
 
 def from_object(source: Any, name: str) -> Sheet:
@@ -91,13 +74,14 @@ def _from_xarray(source: Any) -> Any:
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, str):
-        return value.translate(_SPACES).strip()
+        return normalised(value).strip()
     if isinstance(value, numbers.Real | np.bool_):
         return "" if value != value else float(value)
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, pd.Period):
-        value = value.end_time if value.freqstr[0] in "WBD" else value.start_time
+        spelling = {"M": "%YM%m", "Q": "%YQ%q", "Y": "%Y"}.get(unit := value.freqstr[0])
+        return value.asfreq(unit).strftime(spelling) if spelling else f"{value.end_time:%Y-%m-%d}"
     return f"{value:%Y-%m-%d}" if isinstance(value, datetime.date) else str(value)
 
 
@@ -125,78 +109,3 @@ def _stata(raw: bytes, name: str) -> Sheet:
     except Exception as error:  # pandas raises whatever a damaged file leads it into.
         raise TableError(f"{name}: a damaged Stata file ({error}).") from None
     return from_object(frame, name)
-
-
-def _decode(raw: bytes, name: str) -> str:
-    """Digits and separators are the same in all one-byte encodings, so a wrong guess can only garble a name."""
-    from charset_normalizer import from_bytes
-
-    marked = [encoding for encoding, mark in _MARKS if raw.startswith(mark)]
-    if not marked and b"\0" in raw[:1000]:
-        best = from_bytes(raw, cp_isolation=["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]).best()
-        marked = [best.encoding if best else "utf-8"]
-    for encoding in marked or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            content = raw.decode(encoding).translate(_SPACES)
-        except UnicodeDecodeError:
-            continue
-        if re.match(r"\s*<(!doctype|html|\?xml)", content, re.IGNORECASE):
-            raise TableError(f"{name}: a web page or XML, not a table. Download it again as CSV or Excel.")
-        if not re.search("[\0-\x08]", content[:10_000]):
-            return content
-    raise TableError(f"{name}: not a CSV, Excel or Stata file. If it is compressed, unpack it first.")
-
-
-def _delimited(content: str, name: str) -> Sheet:
-    lines = io.StringIO(content, newline=None).readlines()
-    separator = _separator(lines)
-    if separator == " ":
-        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
-    reader = csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True)
-    rows: list[list[Cell]] = []
-    starts = [1]
-    try:
-        for row in reader:
-            if (
-                reader.line_num > starts[-1]
-                and sum(_holds_data(part.split(separator)) for part in row[-1].split("\n")) > 1
-            ):
-                raise csv.Error("a quotation mark is never closed")
-            rows.append([cell.strip() for cell in row])
-            starts.append(reader.line_num + 1)
-    except csv.Error as error:
-        raise TableError(f"{name}:{starts[-1]}: cannot be split into cells: {error}.") from None
-    return Sheet(rows, starts[:-1], separator=separator)
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
-def _holds_data(cells: Iterable[str]) -> bool:
-    return any(_is_value(cell.strip()) for cell in cells)
-
-
-def _separator(lines: list[str]) -> str | None:
-    """The first separator that splits values off most of the lines with digits."""
-    numeric = [line for line in lines[:: 1 + len(lines) // 200] if re.search(r"\d", line) and line[0] != "#"]
-    sample = [re.sub(r'"[^"]*"', "0", line).strip("\n ") for line in numeric]
-
-    def most(fits: Iterable[bool]) -> bool:
-        return 2 * sum(fits) >= len(sample) > 0
-
-    def splits(separator: str) -> bool:
-        return most(separator in line and _holds_data(line.split(separator)) for line in sample)
-
-    if found := next(filter(splits, "\t;|"), None):
-        return found
-    if most(" " in line and all(_is_value(cell) or is_missing(cell) for cell in line.split()) for line in sample):
-        return None if most(map(is_number, sample)) and not most(" " in line.strip() for line in lines[:1]) else " "
-    header = next((line.strip() for line in lines if line.strip()), "")
-    if (
-        "," not in header
-        and all(map(is_number, sample[1:]))
-        and not any("," in line for line in lines[:20] if not is_number(line.strip()))
-    ):
-        return None  # One column, perhaps with decimal commas.
-    return next(filter(splits, ", "), ",")

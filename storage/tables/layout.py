@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from oilrisk.storage.tables.cells import Cell, TableError, folded, is_missing, is_number, text
-from oilrisk.storage.tables.dates import is_date
-from oilrisk.storage.tables.files import Sheet
+from oilrisk.storage.tables.cells import Cell, Sheet, TableError, folded, is_missing, is_number, text
+from oilrisk.storage.tables.dates import DATE_NAME, is_date, runs_on
 
 # Rows about the columns: FRED's "Units:", Haver's ".DESC", FRED-QD's "transform", and comments.
-_ABOUT = re.compile(r"\.[a-z].*|.*[a-z ]:|#(?!n/?[av]).*|transform|tcodes?|factors|sep=.?")
+_ABOUT = re.compile(r"\.[a-z].*|.*[a-z ]:|#(?!n/?[av]|\S+[!?]$).*|transform|tcodes?|factors|sep=.?")
 _CODES = re.compile(r"(transform|tcodes?):?")
+_SPOILT = re.compile(r"[-+]?inf(inity)?|#\S+[!?]|\w+ [-+]?\d+[.,]\d+")  # No name, though it has the place of one.
+_TOTAL = re.compile(r"(grand )?totals?|sum|averages?|mean")
 _FEWEST = 3
 
 
@@ -23,6 +24,22 @@ class Block:
     rows: list[list[Cell]]
     lines: list[int]
     codes: list[Cell] = field(default_factory=list)
+
+
+def upright(sheet: Sheet) -> Sheet:
+    """With its dates down the side, if they run across the top as in the tables of the BEA, IMF and World Bank."""
+    for top, row in enumerate(sheet.rows[:30]):
+        first = next((column for column, cell in enumerate(row) if is_date(cell)), len(row))
+        if len(dates := _filled(row[first:])) >= 4 and runs_on(dates):
+            rows = [row, *(other for other in sheet.rows[top + 1 :] if any(map(is_number, other[first:])))]
+            columns = [[other[n] if n < len(other) else "" for other in rows] for n in range(len(row))]
+            labels = [column for column in columns[:first] if not any(map(is_number, column))][::-1]
+            header = [["date", *column[1:]] for column in labels]
+            lines = [0] * len(header) + list(range(first + 1, len(row) + 1))
+            return replace(sheet, rows=header + columns[first:], lines=lines, headed=False, turned=True)
+        if top and len(row) > 1 and is_date(row[0]):
+            break
+    return sheet
 
 
 def blocks(sheet: Sheet, name: str) -> list[Block]:
@@ -44,7 +61,11 @@ def _is_about(row: list[Cell]) -> bool:
 
 
 def _is_data(row: list[Cell]) -> bool:
-    return not _is_about(row) and (any(is_number(c) or is_date(c) for c in row) or all(map(is_missing, row)))
+    if _is_about(row) or DATE_NAME.fullmatch(folded(row[0])):
+        return False
+    return any(is_number(c) or is_date(c) for c in row) or all(
+        is_missing(c) or _SPOILT.fullmatch(folded(c)) for c in row
+    )
 
 
 def _runs(sheet: Sheet) -> list[tuple[list[int], list[int]]]:
@@ -74,19 +95,21 @@ def _starts_table(rows: list[list[Cell]], words: list[int], previous: list[int])
 
 
 def _block(sheet: Sheet, head: list[int], body: list[int], name: str) -> Block:
+    while body[1:] and _TOTAL.fullmatch(folded(_filled(sheet.rows[body[-1]])[0])):
+        body = body[:-1]
     width = max(len(sheet.rows[index]) for index in body)
     usual = sorted(len(_filled(sheet.rows[index])) for index in body)[len(body) // 2]
 
     def padded(index: int) -> list[Cell]:
         return [*sheet.rows[index], *[""] * width][:width]
 
-    above = [
-        index
-        for index in reversed(head)
-        if len(_filled(sheet.rows[index])) >= max(usual / 2, usual > 1 and sheet.rows[index][0] != "" and 2)
-    ]
+    def names_columns(row: list[Cell]) -> bool:
+        is_title = usual > 1 and not _filled(row[1:])
+        return 2 * len(_filled(row)) >= usual and not is_title
+
+    above = [index for index in reversed(head) if names_columns(sheet.rows[index])]
     above.sort(key=lambda index: _is_about(sheet.rows[index]))
-    labels = [row for row in map(padded, above) if not any(map(is_number, row[1:]))]
+    labels = [row for row in map(padded, above) if not (_is_about(row) and any(map(is_number, row)))]
     if above and sheet.separator and not _is_about(sheet.rows[above[0]]):
         _require_width(sheet, above[0], body, name)
     names = [[text(row[column]) for row in labels] or [""] for column in range(width)]

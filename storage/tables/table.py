@@ -25,6 +25,11 @@ def offer(word: str, known: Sequence[str]) -> str:
     return f"There are: {', '.join(names[:12])}" + (f" and {len(names) - 12} more." if names[12:] else ".")
 
 
+def _code(name: str) -> str:
+    """Haver's CODE@DATABASE answers to CODE, and underscores count as spaces."""
+    return folded(name.partition("@")[0].replace("_", " "))
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells under column names. `source` and `lines` say where they came from; `codes` are FRED-MD's."""
@@ -36,6 +41,7 @@ class Table:
     codes: list[Cell]
     separator: str | None = None
     decimal: str | None = None
+    turned: bool = False
     unread: int = 0  # Tables below this one.
 
     def error(self, row: int | None, cause: str, option: str = "file") -> TableError:
@@ -44,7 +50,11 @@ class Table:
     def place(self, line: int | None) -> str:
         if line is None:
             return self.source
-        return f"{self.source}:{line}" if self.separator else f"{self.source}, row {line}"
+        return f"{self.source}:{line}" if self.line_word == "line" else f"{self.source}, {self.line_word} {line}"
+
+    @property
+    def line_word(self) -> str:
+        return "column" if self.turned else "line" if self.separator else "row"
 
     def name(self, column: int) -> str:
         return next(filter(None, self.names[column]), f"column {column + 1}")
@@ -56,8 +66,8 @@ class Table:
         return replace(self, rows=[self.rows[row] for row in rows], lines=[self.lines[row] for row in rows])
 
     def matches(self, name: str | int) -> list[int]:
-        """The columns of that name, whatever its letter case; Haver's CODE@DATABASE also answers to CODE."""
-        for spell in str, folded, lambda label: folded(label).partition("@")[0]:
+        """The columns of that name, spelled exactly or else loosely."""
+        for spell in str, folded, _code:
             if found := [
                 n for n, names in enumerate(self.names) if spell(str(name)) in map(spell, filter(None, names))
             ]:

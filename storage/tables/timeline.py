@@ -10,12 +10,9 @@ import numpy as np
 import pandas as pd
 
 from oilrisk.storage.tables.cells import Cell, folded, is_missing, is_number, text
-from oilrisk.storage.tables.dates import DateError, is_date, month_number, periods
+from oilrisk.storage.tables.dates import DATE_NAME, DateError, from_serials, is_date, month_number, periods, runs_on
 from oilrisk.storage.tables.table import Table, offer
 
-_DATE_NAME = re.compile(
-    r"(.*[ _]|sas|obs)?dates?|time([ _]?(period|stamp))?|period|day|week|month|quarter|year|yyyy\w*|datum"
-)
 _VALUE_NAMES = "value", "obs_value"
 
 
@@ -54,8 +51,8 @@ def timeline(
     if not columns:
         return Timeline(table, pd.RangeIndex(1, len(table.rows) + 1), [])
     cells = _spelled(table, columns)
-    dated = [row for row, cell in enumerate(cells) if re.search(r"\d", text(cell))] or [0]
-    inside = range(dated[0], dated[-1] + 1)  # Rows such as "Average" lie outside.
+    dated = [row for row, cell in enumerate(cells) if is_date(cell) or not _is_remark(cell, table.rows[row])] or [0]
+    inside = range(dated[0], dated[-1] + 1)
     table, cells = table.taking(inside), cells[inside.start : inside.stop]
     try:
         index, rows = periods(cells, order=order, annual=annual)
@@ -64,7 +61,7 @@ def timeline(
     table = table.taking(rows)
     _require_distinct(table, index, columns)
     ranks = np.argsort(index.asi8)
-    twins = [n for n in range(len(table.names)) if _DATE_NAME.fullmatch(folded(table.name(n)))]
+    twins = [n for n in range(len(table.names)) if DATE_NAME.fullmatch(folded(table.name(n)))]
     return Timeline(table.taking(ranks.tolist()), index[ranks], [*columns, *twins])
 
 
@@ -74,8 +71,11 @@ def _date_columns(table: Table) -> list[int]:
     named, spelled = [], []
     for column, name in enumerate(names):
         cells = [cell for cell in table.cells(column)[::step] if not is_missing(cell)]
+        likely = column == 0 or not any(table.names[column])
+        if (DATE_NAME.fullmatch(name) or (column == 0 and not any(table.names[0]))) and len(cells) > 2:
+            cells = from_serials(cells) or cells
         if cells and 2 * sum(map(is_date, cells)) > len(cells):
-            if _DATE_NAME.fullmatch(name) or (column == 0 and len(names) > 1 and _counts_time(table)):
+            if DATE_NAME.fullmatch(name) or (likely and len(names) > 1 and _counts_time(table.cells(column))):
                 named.append(column)
             elif not any(map(is_number, cells)):
                 spelled.append(column)
@@ -86,22 +86,20 @@ def _date_columns(table: Table) -> list[int]:
     return [named[0], *within, *([names.index("day")] if within and "day" in names else [])]
 
 
-def _counts_time(table: Table) -> bool:
-    """Whether a first column such as 197401, 197402 is dates, rather than values that happen to look like them."""
-    cells = [cell for cell in table.cells(0) if is_date(cell)]
-    if not table.names[0][0] or not all(map(is_number, cells)):
-        return True
-    try:
-        steps = np.abs(np.diff(periods(cells)[0].asi8))
-    except DateError:
-        return False
-    return len(steps) > 1 and bool(np.mean(steps == 1) > 0.7)
+def _counts_time(cells: list[Cell]) -> bool:
+    cells = [cell for cell in cells if is_date(cell)]
+    return not all(map(is_number, cells)) or runs_on(cells)
+
+
+def _is_remark(date: Cell, row: list[Cell]) -> bool:
+    """Such as a row of units above the dates, or of growth rates below them."""
+    return bool(re.fullmatch(r"[^\W\d][^\d]{3,}", text(date))) or not any(map(is_number, row))
 
 
 def _spelled(table: Table, columns: list[int]) -> list[Cell]:
     """One cell for each row's date, which the table may split into year, month or quarter, and day."""
     if len(columns) == 1:
-        return table.cells(columns[0])
+        return from_serials(table.cells(columns[0])) or table.cells(columns[0])
     name = folded(table.name(columns[1]))
     mark = "q" if name.startswith("q") else "m" if name.startswith("m") else ":"
 
@@ -109,7 +107,7 @@ def _spelled(table: Table, columns: list[int]) -> list[Cell]:
         part = str(month_number(part) or part)
         return f"{year}-{part}-{day}" if day else f"{year}{mark if part.isdigit() else ' '}{part}"
 
-    return [join(*(text(row[column]) for column in columns)) for row in table.rows]
+    return [join(*(re.sub(r"[.,]0+$", "", text(row[column])) for column in columns)) for row in table.rows]
 
 
 def _require_distinct(table: Table, index: pd.PeriodIndex, dates: list[int]) -> None:
@@ -117,12 +115,11 @@ def _require_distinct(table: Table, index: pd.PeriodIndex, dates: list[int]) -> 
         return
     again = int(np.argmax(index.duplicated()))
     first = int(np.argmax(index == index[again]))
-    cause = f"{index[again]} comes twice; first on {'line' if table.separator else 'row'} {table.lines[first]}."
+    cause = f"{index[again]} comes twice; first on {table.line_word} {table.lines[first]}."
     for column, (one, other) in enumerate(zip(table.rows[first], table.rows[again], strict=True)):
         if one != other and column not in dates and not any(is_number(c) or is_missing(c) for c in (one, other)):
             known = list(dict.fromkeys(map(text, table.cells(column))))
             choice = f"`where: {{{table.name(column)}: {text(one)}}}`; there are {', '.join(known[:15])}"
-            raise table.error(
-                again, f"{cause} Pick one series, as in {choice}{' and more' if known[15:] else ''}.", "where"
-            )
+            more = " and more" if known[15:] else ""
+            raise table.error(again, f"{cause} Pick one series, as in {choice}{more}.", "where")
     raise table.error(again, cause)

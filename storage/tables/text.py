@@ -1,0 +1,84 @@
+"""Text files as sheets, whatever their encoding and separator."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from oilrisk.storage.tables.cells import Cell, Sheet, TableError, is_missing, is_number, normalised
+from oilrisk.storage.tables.dates import is_date
+
+_MARKS = [("utf-32", codecs.BOM_UTF32_LE), ("utf-32", codecs.BOM_UTF32_BE)]
+_MARKS += [("utf-16", codecs.BOM_UTF16_LE), ("utf-16", codecs.BOM_UTF16_BE)]
+_ONE_COLUMN = "\x1f"
+
+
+def delimited(raw: bytes, name: str, encoding: str | None) -> Sheet:
+    lines = io.StringIO(_decode(raw, name, encoding), newline=None).readlines()
+    separator = _separator(lines)
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() + "\n" for line in lines]
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows, starts = list[list[Cell]](), [1]
+    try:
+        for row in reader:
+            swallowed = [part for cell in row for part in cell.split("\n")[1:]] if reader.line_num > starts[-1] else []
+            if any(separator in part and _share_of_values(part.split(separator)) >= 0.5 for part in swallowed):
+                raise csv.Error("a quotation mark is not closed")
+            rows.append([cell.strip() for cell in row])
+            starts.append(reader.line_num + 1)
+    except csv.Error as error:
+        raise TableError(f"{name}:{starts[-1]}: cannot be split into cells: {error}.") from None
+    return Sheet(rows, starts[:-1], separator=separator)
+
+
+def _decode(raw: bytes, name: str, given: str | None) -> str:
+    """Digits and separators are the same in all one-byte encodings, so a wrong guess can only garble a name."""
+    marked = [given] if given else [encoding for encoding, mark in _MARKS if raw.startswith(mark)]
+    if not marked and raw[:1000].count(0) > len(raw[:1000]) / 4:
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(raw, cp_isolation=["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]).best()
+        marked = [best.encoding if best else "utf-8"]
+    for encoding in marked or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            content = normalised(raw.decode(encoding))
+        except (ValueError, LookupError):
+            if given:
+                raise TableError(f"{name}: cannot be read in the encoding '{given}'.", "encoding") from None
+            continue
+        if re.match(r"\s*<(!doctype|html|\?xml)", content, re.IGNORECASE):
+            raise TableError(f"{name}: a web page or XML, not a table. Download it again as CSV or Excel.")
+        if 100 * len(re.findall("[\0-\x08]", content[:10_000])) <= len(content[:10_000]):
+            return content
+    raise TableError(f"{name}: not a CSV, Excel or Stata file. If it is compressed, unpack it first.")
+
+
+def _share_of_values(cells: list[str]) -> float:
+    filled = [cell.strip() for cell in cells if not is_missing(cell.strip())]
+    return sum(is_number(cell) or is_date(cell) for cell in filled) / max(len(filled), 1)
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that splits values off most of the lines with digits. Commas may also be decimal marks."""
+    numeric = [line for line in lines if line[0] != "#" and re.search(r"\d", line)]
+    sample = [re.sub(r'"[^"]*"', "1e0", line).strip("\n ") for line in numeric[:: 1 + len(numeric) // 100]]
+
+    def most(fits: Iterable[bool]) -> bool:
+        return 2 * sum(fits) >= len(sample) > 0
+
+    def splits(separator: str, share: float = 0) -> bool:
+        return most(separator in line and _share_of_values(line.split(separator)[:200]) > share for line in sample)
+
+    if found := next(filter(splits, "\t;|"), None):
+        return found
+    if most(map(is_number, sample)):  # 2,5 is one number unless a header has two names for it.
+        words = [line.strip() for line in lines[:50] if line.strip() and not is_number(line.strip())]
+        header = words[-1] if words and words[-1] != lines[-1].strip() else "".join(words[:1])
+        return next((mark for mark in ", " if mark in header and splits(mark)), _ONE_COLUMN)
+    if splits(" ", 0.99):
+        return " "
+    return " " if not splits(",") and splits(" ", 0.3) else ","
