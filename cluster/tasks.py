@@ -10,8 +10,6 @@ import numpy as np
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Chunk, Pool, Site
 
-MAX_CHUNKS = 256
-
 
 @dataclass(frozen=True)
 class Done:
@@ -25,7 +23,7 @@ class Tasks:
     """Call `task(number)` for `count` numbers on the workers, then `finish` on the coordinator.
 
     A task returns arrays by name, of the same shapes every time, and seeds itself by its number. `finish` gets them
-    stacked in order. Between checkpoints each of up to 256 chunks does `batch` tasks.
+    stacked in order. In a step each of up to `width` chunks does `batch` tasks.
     """
 
     stage: str
@@ -33,12 +31,13 @@ class Tasks:
     task: Callable[[int], Chunk]
     finish: Callable[[Chunk], None]
     batch: int = 1
+    width: int = 256
 
     def start(self) -> Done:
         return Done()
 
     def step(self, state: Done, pool: Pool) -> Step[Done]:
-        chunks = min(self.count, MAX_CHUNKS)
+        chunks = min(self.count, self.width)
         if (first := state.rounds * chunks) < self.count:
             stop = min(first + self.batch * chunks, self.count)
             pool.each(_work, self.task, chunks, first, stop)

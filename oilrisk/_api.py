@@ -48,17 +48,23 @@ def run(
 def resume(
     run: PathLike,
     *,
+    draws: int | None = None,
     backend: str = "local",
     workers: int | None = None,
     address: str | None = None,
     progress: bool = False,
 ) -> xarray.DataTree:
-    """Continue a run from its last good checkpoint, on any back end. A finished run is only opened."""
-    return _finish(Run(run), Direct(backend, workers, address), progress)
+    """Continue a run from its last good checkpoint, on any back end. A finished run is only opened.
+
+    With `draws`, Markov chains go on until each has so many, even if the run had finished.
+    """
+    placement = Direct(backend, workers, address)
+    _runner.extend(Run(run), draws)
+    return _finish(Run(run), placement, progress)
 
 
 def open(run: PathLike) -> xarray.DataTree:
-    """Open a run's results lazily. While it is going on, `/continuation` has the finished steps."""
+    """Open a run's results lazily. While it is going on, it shows the finished steps or draws."""
     directory = Run(run)
     if directory.path.name == "results.zarr":
         directory = Run(directory.path.parent)
@@ -75,6 +81,8 @@ def open(run: PathLike) -> xarray.DataTree:
     tree = results.open()
     for node in [node for node in tree.subtree if "finished_steps" in node.attrs]:
         tree[node.path] = node.to_dataset().isel({node.attrs["parameter"]: slice(node.attrs["finished_steps"])})
+    for node in [node for node in tree.subtree if "finished_draws" in node.attrs]:
+        tree[node.path] = node.to_dataset().isel(draw=slice(node.attrs["finished_draws"]))
     return tree
 
 

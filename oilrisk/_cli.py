@@ -35,6 +35,7 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads or proce
 Address = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A running Dask scheduler or Ray cluster to use instead.")
 ]
+Draws = Annotated[int | None, typer.Option(metavar="N", help="Extend each Markov chain of the run to N draws.")]
 Site = Annotated[Path | None, typer.Option("--profile", metavar="SITE.yaml", help="The cluster's site profile.")]
 
 
@@ -77,12 +78,21 @@ def run(
 
 
 @app.command()
-def resume(run: RunArgument, backend: BackendName = "local", workers: Workers = None, address: Address = None) -> None:
+def resume(
+    run: RunArgument,
+    backend: BackendName = "local",
+    workers: Workers = None,
+    address: Address = None,
+    draws: Draws = None,
+) -> None:
     """Continue a run from its last good checkpoint."""
     with _reporting(run):
+        from oilrisk import _runner
         from oilrisk._backends import Direct
 
-        _carry_out(run, Direct(backend, workers, address))
+        placement = Direct(backend, workers, address)
+        _runner.extend(Run(run), draws)
+        _carry_out(run, placement)
 
 
 @app.command()
@@ -91,13 +101,14 @@ def submit(
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="A new directory that all nodes can see.")] = None,
     site: Site = None,
     settings: Settings = None,
+    draws: Draws = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the batch script, and do nothing.")] = False,
 ) -> None:
     """Submit a job, or a stored run, to SLURM."""
     with _reporting():
         from oilrisk import _submit
 
-        print(*_submit.submit(job, out, site, settings or [], dry_run=dry_run), sep="\n")
+        print(*_submit.submit(job, out, site, settings or [], draws=draws, dry_run=dry_run), sep="\n")
 
 
 @app.command(hidden=True)

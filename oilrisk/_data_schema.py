@@ -67,6 +67,8 @@ def _transform(value: Any) -> str:
 
 Label = Annotated[Any, PlainValidator(_label)]
 Cells = Annotated[list[Annotated[Any, PlainValidator(_cell)]], BeforeValidator(listed), Field(min_length=1)]
+Names = Annotated[list[str], BeforeValidator(listed)]
+Dates = Annotated[list[Annotated[str, BeforeValidator(str)]], BeforeValidator(listed)]
 Sample = Annotated[Any, PlainValidator(_sample)]
 Transform = Annotated[Any, PlainValidator(_transform)]
 Frequency = Literal["daily", "weekly", "monthly", "quarterly", "annual"]

@@ -113,6 +113,9 @@ def prepare(source: JobSource, settings: Sequence[str] = (), under: tuple[str, .
 
 
 def restore(run: Run) -> Job:
-    record = run.record_with_inputs()
+    return from_record(run.record_with_inputs())
+
+
+def from_record(record: dict[str, Any]) -> Job:
     job: Job = import_module(KINDS[record["job"]["kind"]]).restore(record)
     return job

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from oilrisk._resources import in_words
 from oilrisk.cluster.coordinator import Coordinator, NotConverged
 from oilrisk.cluster.progress import Display
 from oilrisk.cluster.signals import StopRequests
+from oilrisk.models.document import InputError
 from oilrisk.storage.files import writing
 from oilrisk.storage.results import Results
 from oilrisk.storage.run import DONE, FAILED, INTERRUPTED, NOT_CONVERGED, RUNNING, Run
@@ -43,6 +45,23 @@ def create(job: Job, run: Run) -> None:
     versions = {"oilrisk": oilrisk.__version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in _LIBRARIES}
     run.create({**job.record, "versions": versions, "created": datetime.now(UTC).isoformat(timespec="seconds")})
+
+
+def extend(run: Run, draws: int | None) -> None:
+    """Ask the chains of a run, finished or not, for so many draws each in all."""
+    if draws is None:
+        return
+    record = run.record_with_inputs()
+    job, place = record["job"], f"{run.path}: draws"
+    if "chains" not in job or job["kind"] == "uncertainty":
+        raise InputError(f"{place}: a run of kind {job['kind']} stores no draws to add to.")
+    have = max(job["draws"], Results(run)["posterior"].attributes().get("finished_draws", 0))
+    if not isinstance(draws, Integral) or draws < have:
+        raise InputError(f"{place}: give the total for each chain, which cannot be below the {have:,} so far.")
+    if draws > job["draws"]:
+        larger = _jobs.from_record(record | {"job": job | {"draws": int(draws)}})
+        _resources.require_disk(larger.needs(), run.path)
+        run.reopen(draws=int(draws))
 
 
 def question(run: str | os.PathLike[str], kind: str, case: Any, options: dict[str, Any]) -> dict[str, Any]:

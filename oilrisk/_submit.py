@@ -7,6 +7,8 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from oilrisk import _jobs, _runner
 from oilrisk._backends import Scheduled, require_ray
 from oilrisk.cluster import scripts, slurm
@@ -21,13 +23,23 @@ class ProfileFile(Section, Profile):
     pass
 
 
-def submit(source: Path, out: Path | None, site: Path | None, settings: Sequence[str], *, dry_run: bool) -> list[str]:
+def submit(
+    source: Path,
+    out: Path | None,
+    site: Path | None,
+    settings: Sequence[str],
+    *,
+    draws: int | None = None,
+    dry_run: bool,
+) -> list[str]:
     """Submit the job file, or the stored run, at `source`. Return what to print."""
     stored = source.is_dir()
     if stored and (out or settings):
         raise InputError(f"{source}: is a directory. To submit a stored run again, leave out --out and --set.")
     if not stored and not out:
         raise InputError("say where the run goes, with --out RUN.")
+    if not stored and draws is not None:
+        raise InputError("--draws extends a stored run. For a new one, use --set draws=N.")
     run = Run(out or source)
     job = _jobs.restore(run) if stored else _jobs.prepare(source, settings)
     stored = stored or _holds(run, job)
@@ -41,6 +53,7 @@ def submit(source: Path, out: Path | None, site: Path | None, settings: Sequence
     script = scripts.coordinator_job(profile, submission)
     if dry_run:
         return [script.rstrip()]
+    _runner.extend(run, draws)
     if stored and run.status()["state"] == DONE:
         return [f"{run.path} is done already; nothing was submitted."]
     try:
@@ -58,7 +71,14 @@ def submit(source: Path, out: Path | None, site: Path | None, settings: Sequence
 
 def _holds(run: Run, job: _jobs.Job) -> bool:
     """Whether `run` was made from this very job, so that repeating the command submits it again."""
-    return run.exists() and json.loads(json.dumps(job.record)).items() <= run.record().items()
+    if not run.exists():
+        return False
+    ours, theirs = dict(job.record), run.record_with_inputs()
+    arrays, kept = ours.pop("inputs", {}), theirs.get("inputs", {})
+    same_data = all(
+        name in kept and np.asarray(values).tobytes() == kept[name].tobytes() for name, values in arrays.items()
+    )
+    return same_data and json.loads(json.dumps(ours)).items() <= theirs.items()
 
 
 def read_profile(site: Path) -> Profile:

@@ -28,7 +28,7 @@ def kernel(function: F, **options: Any) -> F:
     numba's cache misses edits to a callee in another file, so the folder is keyed by the source of
     every module with kernels in the function's own folder.
     """
-    compiled = numba.njit(function, **_OPTIONS, **options)
+    compiled = numba.njit(function, **_OPTIONS | options)
     folder = cache_directory() / f"numba-{_source_hash(Path(inspect.getfile(function)).parent)}"
     default, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
@@ -44,6 +44,11 @@ def inlined(function: F) -> F:
     """A part of a kernel, which is compiled into its callers."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(F, numba.njit(function, **_OPTIONS, **options))
+
+
+def allocating(function: F) -> F:
+    """A kernel that may make arrays and draw from a NumPy generator. Its products may fuse with sums."""
+    return kernel(function, _nrt=True, fastmath={"contract"})
 
 
 def fused(function: F) -> F:

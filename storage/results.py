@@ -86,6 +86,25 @@ class StoredGroup:
     def dimensions(self, name: str) -> list[str]:
         return list(read_json(self.path / name / "zarr.json").get("dimension_names", []))
 
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(read_json(self.path / name / "zarr.json")["shape"])
+
+    def lengthen(self, dimension: str, size: int) -> None:
+        """Make room along a dimension that is labelled from zero. If this is cut short, doing it again mends it."""
+        if self.shape(dimension)[0] >= size and "lengthening" not in self.attributes():
+            return
+        size, attributes = max(size, self.shape(dimension)[0]), self.attributes()
+        self.annotate(lengthening=dimension)
+        with writing(self.path):
+            for name in self.names():
+                sizes = zip(self.dimensions(name), self.shape(name), strict=True)
+                self._array(name).resize([size if axis == dimension else old for axis, old in sizes])
+                sync(self.path / name / "zarr.json")
+            self._array(dimension)[:] = np.arange(size)
+            for file in (self.path / dimension).rglob("*"):
+                sync(file)
+        _write_node(self.path, {name: value for name, value in attributes.items() if name != "lengthening"})
+
     def read(self, name: str, region: Region | None = None, order: Sequence[str] | None = None) -> np.ndarray:
         """Read part of a variable, with its dimensions in the given `order`."""
         dimensions, region = self.dimensions(name), region or {}
@@ -137,7 +156,7 @@ class Results:
     def put(self, name: str, group: Group) -> None:
         self.publish(name, self.stage(group))
 
-    def stage(self, group: Group, chunked: Chunked | None = None) -> StoredGroup:
+    def stage(self, group: Group, *chunked: Chunked) -> StoredGroup:
         """Build a group out of readers' sight."""
         path = self.scratch / uuid.uuid4().hex
         arrays = {**{name: ([name], labels) for name, labels in group.coordinates.items()}, **group.variables}
@@ -147,10 +166,10 @@ class Results:
                 values = np.asarray(values)
                 chunks = tuple(max(size, 1) for size in values.shape)
                 create_array(path / name, dimensions, values.shape, chunks, values.dtype)[...] = values
-            for name in chunked.names if chunked else ():
-                assert chunked
-                chunks = tuple(chunked.chunks.get(dimension, size) for dimension, size in chunked.sizes.items())
-                create_array(path / name, list(chunked.sizes), tuple(chunked.sizes.values()), chunks, np.dtype(float))
+            for part in chunked:
+                chunks = tuple(part.chunks.get(dimension, size) for dimension, size in part.sizes.items())
+                for name in part.names:
+                    create_array(path / name, list(part.sizes), tuple(part.sizes.values()), chunks, np.dtype(float))
             for file in path.rglob("*"):
                 sync(file)
         _write_node(path, group.attributes)

@@ -35,6 +35,7 @@ class Run:
         self.keys = self.scratch / "keys"
         self._record = self.path / "run.json"
         self._inputs = self.path / "inputs.npz"
+        self._changes = self.path / "changes.json"
         self._status = self.path / "status.json"
         self._lock = self.path / "lock"
 
@@ -97,7 +98,15 @@ class Run:
         if record["format_version"] > FORMAT_VERSION:
             cause = f"has format version {record['format_version']}, and this release reads up to {FORMAT_VERSION}"
             raise RunError(f"{self.path}: {cause}. Upgrade oilrisk.")
-        return record
+        changes = read_json(self._changes)
+        return record | {"job": record["job"] | changes} if changes else record
+
+    def reopen(self, **changes: Any) -> None:
+        """Change top-level keys of the job, so that there is more to do."""
+        with self.locked():
+            here = {"state": INTERRUPTED, "message": None}
+            write_json(self._status, read_json(self._status) | here)
+            write_json(self._changes, read_json(self._changes) | changes)
 
     @contextlib.contextmanager
     def locked(self, patience: float = 1.0) -> Iterator[None]:

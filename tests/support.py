@@ -43,6 +43,18 @@ def shared_data(name):
     return path
 
 
+def published(name):
+    """A job in benchmarks/published, with the real data files that it names."""
+
+    def located(value):
+        if isinstance(value, dict):
+            return {key: located(item) for key, item in value.items()}
+        is_file = isinstance(value, str) and value.endswith((".csv", ".xls", ".xlsx", ".dta"))
+        return str(next(shared_data("").rglob(value))) if is_file else value
+
+    return located(parse_document((ROOT / "benchmarks" / "published" / f"{name}.yaml").read_text(), name).data)
+
+
 def calibrate(text, **overrides):
     return Calibration(Model(parse_document(text, "model.yaml")), overrides)
 

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from oilrisk._jobs import Needs, Summary
+from oilrisk._jobs import Needs
+from oilrisk._kinds.base import SIMULATED_NOTE, ReportingJob
 from oilrisk._kinds.panel_schema import PanelFile
 from oilrisk.estimation.panel.effects import TwoWayEffects
 from oilrisk.estimation.panel.preparation import Index
 from oilrisk.models.document import Document, Key
 from oilrisk.storage.results import Group, Results
 
-if TYPE_CHECKING:
-    from oilrisk._report import parts
 
+class PanelJob(ReportingJob):
+    last_group = "estimates"
 
-class PanelJob(ABC):
     def __init__(self, document: Document, file: PanelFile, record: dict[str, Any]) -> None:
         self.document, self.record, self._inputs = document, record, record["inputs"]
         self.index, self.unit_labels = Index(self._inputs["unit"], self._inputs["time"]), self._inputs["unit_labels"]
         self.columns = dict(zip(self._inputs["names"].tolist(), self._inputs["values"].T, strict=True))
-        self.note = "Simulated data: these results say nothing about the world." if file.data.simulated else ""
+        self.note = SIMULATED_NOTE if file.data.simulated else ""
 
     def needs(self) -> Needs:
         size = sum(array.nbytes for array in self._inputs.values())
@@ -51,21 +50,3 @@ class PanelJob(ABC):
         results.put("data", Group({**variables, **values}, {"column": self._inputs["names"]}))
         for name in sorted(groups, key=lambda name: name == "estimates"):
             results.put(name, groups[name])
-
-    @abstractmethod
-    def sections(self, results: Results) -> list[parts.Section]: ...
-
-    def report(self, results: Results) -> list[parts.Section]:
-        from oilrisk._report.parts import Section
-
-        if not results["estimates"].exists():
-            return []
-        caveats = self.record["data_warnings"]
-        return self.sections(results) + ([Section("Data", warnings=caveats)] if caveats else [])
-
-    def summary(self, results: Results) -> Summary:
-        from oilrisk._report.parts import as_text
-
-        sections = self.report(results)
-        shown = [section for section in sections if section.text or section.tables]
-        return Summary(as_text(shown, self.note), [warning for section in sections for warning in section.warnings])

@@ -21,6 +21,8 @@ from oilrisk.models.validation import Section, validate
 from oilrisk.storage.results import Results
 
 if TYPE_CHECKING:
+    import xarray
+
     from oilrisk._report import parts
 
 MAX_LEFT_OUT = 1000
@@ -120,7 +122,7 @@ class IvJob(PanelJob):
 
         return Tasks("Leaving units out", len(units), partial(problem.without, units), finish)
 
-    def sections(self, results: Results) -> list[parts.Section]:
+    def sections(self, tree: xarray.DataTree) -> list[parts.Section]:
         from oilrisk._report.panel_iv import sections
 
-        return sections(results.open())
+        return sections(tree)

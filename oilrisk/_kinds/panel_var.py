@@ -22,6 +22,8 @@ from oilrisk.models.validation import Section, validate
 from oilrisk.storage.results import Results
 
 if TYPE_CHECKING:
+    import xarray
+
     from oilrisk._report import parts
 
 Shock = Literal["level", "volatility"]
@@ -172,7 +174,7 @@ class VarJob(PanelJob):
 
         return Tasks("Bootstrap", file.bootstrap.draws, bootstrap, finish)
 
-    def sections(self, results: Results) -> list[parts.Section]:
+    def sections(self, tree: xarray.DataTree) -> list[parts.Section]:
         from oilrisk._report.panel_var import sections
 
-        return sections(results.open(), self._file)
+        return sections(tree, self._file)

@@ -58,11 +58,14 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
+    """A `detail` is left out of the summary on the terminal, but for its warnings."""
+
     title: str
     text: Sequence[str] = ()
     figures: Sequence[Figure] = ()
     tables: Sequence[Table] = ()
     warnings: Sequence[str] = field(default_factory=list)
+    detail: bool = False
 
 
 def by_period(name: str, caption: str, values: xarray.DataArray, form: str = ".2f") -> Table:

@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from tabular import opened, read, written
 
 from oilrisk import InputError
 from oilrisk._data import SeriesSection, data_group, from_inputs, to_inputs
+from tabular import opened, read, written
 
 
 def dated(values, start="2000-01", unit="M"):

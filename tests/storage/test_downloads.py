@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from tabular import read
 
 from support import shared_data
+from tabular import read
 
 CUSHING = "downloads/eia_Cushing_OK_Crude_Oil_Future_Contract_1.csv"
 FAMA_FRENCH = "downloads/F-F_Research_Data_Factors.CSV"

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tabular import opened, read, written
 
 from oilrisk import InputError
 from oilrisk._data import TableSection
+from tabular import opened, read, written
 
 MONTHS = pd.period_range("1998-11", periods=30, freq="M")
 VALUES = np.round(1234.5 + 37.25 * np.arange(30) * (-1) ** np.arange(30) * 2, 2)

@@ -1,0 +1,155 @@
+"""A set of chains as a computation: each is a chunk, and writes its own draws a segment at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pydantic import Field
+
+from oilrisk.cluster.coordinator import Step
+from oilrisk.cluster.pool import Chunk, Pool, Site
+from oilrisk.estimation.chains import summary
+from oilrisk.estimation.chains.sampler import Sampler, advance, begin, draws_a_segment, iterations_a_segment
+from oilrisk.models.validation import Section
+from oilrisk.storage.results import Chunked, Group, Results
+
+MAX_DRAWS = 10_000_000
+GROWTH = 1.5
+
+
+class Until(Section):
+    rhat: float = Field(default=summary.GOOD_RHAT, gt=1)
+    ess: float = Field(default=summary.GOOD_ESS, ge=0)
+    max_draws: int = Field(default=200_000, ge=summary.MIN_DRAWS, le=MAX_DRAWS)
+
+
+class ChainOptions(Section):
+    """`draws` are kept in each chain, `thin` iterations apart, after `burn_in` iterations."""
+
+    chains: int = Field(default=4, ge=1, le=1000)
+    draws: int = Field(default=2500, ge=summary.MIN_DRAWS, le=MAX_DRAWS)
+    burn_in: int = Field(default=1000, ge=0, le=MAX_DRAWS)
+    thin: int = Field(default=1, ge=1, le=10_000)
+    seed: int = Field(default=0, ge=0)
+    until: Until | None = None
+
+
+@dataclass(frozen=True)
+class Position:
+    """`goal` is the number of draws that the stopping rule has asked for."""
+
+    begun: bool = False
+    burnt: int = 0
+    drawn: int = 0
+    goal: int = 0
+
+
+@dataclass(frozen=True)
+class Chains:
+    """`finish` derives further results from the stored draws.
+
+    The chains' last states are stored too, under /sampler, so a finished run can go on to more draws.
+    """
+
+    sampler: Sampler
+    options: ChainOptions
+    results: Results
+    finish: Callable[[], None]
+
+    def start(self) -> Position:
+        return Position()
+
+    def step(self, at: Position, pool: Pool) -> Step[Position]:
+        options, goal = self.options, max(self.options.draws, at.goal)
+        if not at.begun:
+            return self._begin(pool)
+        if at.burnt < options.burn_in:
+            count = min(iterations_a_segment(self.sampler), options.burn_in - at.burnt)
+            pool.each(_burn, self.sampler, count)
+            at = replace(at, burnt=at.burnt + count)
+            return Step(at, {"stage": "Burn-in", "iterations": f"{at.burnt} of {options.burn_in}"})
+        if at.drawn >= goal:
+            return self._judge(at, pool)
+        length, groups = draws_a_segment(self.sampler, options.thin), self._groups()
+        for name in groups:
+            self.results[name].lengthen("draw", goal)
+        rows = slice(at.drawn, min(goal, (at.drawn // length + 1) * length))
+        pool.each(_draw, self.sampler, self.results, rows, options.thin)
+        for name in groups:
+            self.results[name].annotate(finished_draws=rows.stop)
+        return Step(replace(at, drawn=rows.stop), {"stage": "Sampling", "draws": f"{rows.stop} of {goal}"})
+
+    def _groups(self) -> dict[str, list[str]]:
+        layout = self.sampler.layout
+        groups = {"posterior": list(layout.variables), "sample_stats": list(layout.statistics)}
+        return {name: variables for name, variables in groups.items() if variables}
+
+    def _begin(self, pool: Pool) -> Step[Position]:
+        options, layout = self.options, self.sampler.layout
+        pool.each(_start, self.sampler, options, self.results)
+        if drawn := self.results["sampler"].attributes().get("draws"):
+            return Step(Position(True, options.burn_in, drawn), {"stage": "Sampling"}, f"Going on from draw {drawn}.")
+        sizes = {"chain": options.chains, "draw": options.draws}
+        chunks = {"chain": 1, "draw": draws_a_segment(self.sampler, options.thin)}
+        for name, variables in self._groups().items():
+            labels = {axis: np.arange(size) for axis, size in sizes.items()}
+            labels |= {axis: layout.coordinates[axis] for variable in variables for axis in layout.sizes(variable)}
+            shapes = [Chunked([variable], sizes | layout.sizes(variable), chunks) for variable in variables]
+            self.results.publish(name, self.results.stage(Group({}, labels, {"finished_draws": 0}), *shapes))
+        return Step(Position(True), {"stage": "Burn-in"})
+
+    def _judge(self, at: Position, pool: Pool) -> Step[Position]:
+        until, found = self.options.until, summary.summarise(self.results["posterior"], self.sampler.layout)
+        rhat, ess = found.attributes["worst_rhat"], found.attributes["least_ess"]
+        progress = {"stage": "Sampling", "draws": at.drawn, "R-hat": f"{rhat:.3f}", "effective size": f"{ess:.0f}"}
+        figures = f"After {at.drawn:,} draws R-hat is up to {rhat:.3f} and effective sizes are from {ess:.0f}"
+        short = until is not None and not (rhat <= until.rhat and ess >= until.ess)
+        if until and short and at.drawn < until.max_draws:
+            goal = min(math.ceil(GROWTH * at.drawn), until.max_draws)
+            return Step(replace(at, goal=goal), progress, f"{figures}; going on to {goal:,}.")
+        self.finish()
+        self.results.put("summary", found)
+        self.results.put("sampler", _stacked([state for part in pool.each(_states) for state in part], at.drawn))
+        failure = f"{figures}, short of the rule under `until`. Go on with `resume --draws`." if short else None
+        return Step(at, progress, failure=failure, done=not short)
+
+
+def _start(site: Site, sampler: Sampler, options: ChainOptions, results: Results) -> None:
+    stored = results["sampler"]
+
+    def state(chain: int) -> Chunk:
+        if not stored.exists():
+            return begin(sampler, options.seed, chain)
+        found = {name: stored.read(name, {"chain": chain}) for name in stored.names() if name != "generator"}
+        return found | {"generator": np.array(stored.attributes()["generators"][chain])}
+
+    site.chunks.clear()
+    site.chunks.update(zip(site.share(options.chains), site.map(state, site.share(options.chains)), strict=True))
+
+
+def _burn(site: Site, sampler: Sampler, iterations: int) -> None:
+    site.map(lambda state: advance(sampler, state, 1, iterations), site.chunks.values())
+
+
+def _draw(site: Site, sampler: Sampler, results: Results, rows: slice, thin: int) -> None:
+    def draw(chain: int) -> None:
+        for name, values in advance(sampler, site.chunks[chain], rows.stop - rows.start, thin).items():
+            group = results["posterior" if name in sampler.layout.variables else "sample_stats"]
+            group.write(name, {"chain": chain, "draw": rows}, values, ["draw", *sampler.layout.sizes(name)])
+
+    site.map(draw, site.chunks)
+
+
+def _states(site: Site) -> list[Chunk]:
+    return [site.chunks[chain] for chain in sorted(site.chunks)]
+
+
+def _stacked(states: list[Chunk], draws: int) -> Group:
+    arrays = {name: np.stack([state[name] for state in states]) for name in states[0]}
+    facts = {"draws": draws, "generators": arrays.pop("generator").tolist()}
+    return Group(
+        {name: (["chain", *(f"{name}_{n}" for n in range(1, a.ndim))], a) for name, a in arrays.items()}, {}, facts
+    )

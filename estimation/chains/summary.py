@@ -1,0 +1,99 @@
+"""Reading stored draws within bounded memory; their summaries, and the diagnostics of Vehtari et al. (2021)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oilrisk.estimation.chains.sampler import Layout
+from oilrisk.storage.results import Group, StoredGroup
+
+GOOD_RHAT, GOOD_ESS = 1.01, 400
+MIN_DRAWS = 8
+MAX_NUMBERS = 4_000_000  # In memory at once. Beyond it, draws are read at even intervals.
+MAX_DRAWS = 500_000  # Of one number, over all chains: its diagnostics take a dozen copies.
+BLOCK_NUMBERS = 1_000_000
+PATH_POINTS = 8
+QUANTILES = [0.025, 0.05, 0.16, 0.5, 0.84, 0.95, 0.975]
+
+
+def read_draws(group: StoredGroup, name: str, stride: int = 1, columns: Sequence[int] | None = None) -> np.ndarray:
+    """Every `stride`-th finished draw of a variable, as (chain, draw, ...), or only some of its flattened `columns`."""
+    (chains, _, *shape), draws = group.shape(name), group.attributes()["finished_draws"]
+    block = stride * max(1, BLOCK_NUMBERS // math.prod(shape) // stride)
+    out = np.empty((chains, math.ceil(draws / stride), *(shape if columns is None else [len(columns)])))
+    for chain in range(chains):
+        for first in range(0, draws, block):
+            part = group.read(name, {"chain": chain, "draw": slice(first, min(first + block, draws), stride)})
+            out[chain, first // stride :][: len(part)] = (
+                part if columns is None else part.reshape(len(part), -1)[:, columns]
+            )
+    return out
+
+
+def stride_for(group: StoredGroup, numbers: int, most_draws: int = MAX_DRAWS) -> int:
+    """The interval at which draws of so many `numbers` each fit in memory."""
+    chains, draws = group.shape("chain")[0], group.attributes()["finished_draws"]
+    return math.ceil(draws / max(MIN_DRAWS, min(MAX_NUMBERS // numbers, most_draws) // chains))
+
+
+def pooled(group: StoredGroup, names: Sequence[str], most_draws: int = MAX_DRAWS) -> list[np.ndarray]:
+    """The same draws of several variables, with the chains end to end."""
+    stride = stride_for(group, sum(math.prod(group.shape(name)[2:]) for name in names), most_draws)
+    return [read_draws(group, name, stride).reshape(-1, *group.shape(name)[2:]) for name in names]
+
+
+def diagnose(draws: np.ndarray) -> dict[str, float]:
+    """Rank-normalised split R-hat, effective sizes and the mean's Monte Carlo error, of (chain, draw) values."""
+    from arviz_stats.base import array_stats
+
+    if not np.ptp(draws, axis=1).all():  # A chain that never moved.
+        return {"rhat": math.inf, "ess_bulk": 0.0, "ess_tail": 0.0, "mcse": math.nan}
+    halves = draws if len(draws) > 1 else draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        found = {
+            "rhat": array_stats.rhat(halves),
+            "ess_bulk": array_stats.ess(draws),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "mcse": array_stats.mcse(draws),
+        }
+    return {name: float(value) for name, value in found.items()}
+
+
+def summarise(posterior: StoredGroup, layout: Layout) -> Group:
+    """One row for every number in a draw, except that a path through `time` has rows for only a few dates."""
+    rows, quantiles = dict[str, dict[str, float]](), []
+    for name in layout.variables:
+        labels = _labels(name, layout)
+        draws = read_draws(posterior, name, stride_for(posterior, len(labels)), list(labels))
+        for label, values in zip(labels.values(), np.moveaxis(draws, -1, 0), strict=True):
+            if np.isfinite(values).all():  # NaN marks an entry that the model does not have.
+                rows[label] = {"mean": values.mean(), "sd": values.std(ddof=1), **diagnose(values)}
+                quantiles.append(np.quantile(values, QUANTILES))
+    table = {column: np.array([row[column] for row in rows.values()]) for column in next(iter(rows.values()))}
+    variables: dict[str, Any] = {column: (["parameter"], values) for column, values in table.items()}
+    variables["quantiles"] = ["parameter", "quantile"], quantiles
+    rhat, ess = float(np.max(table["rhat"])), float(np.min([table["ess_bulk"], table["ess_tail"]]))
+    facts = {"worst_rhat": rhat, "least_ess": ess, "converged": bool(rhat <= GOOD_RHAT and ess >= GOOD_ESS)}
+    facts |= {"chains": len(draws), "draws": posterior.attributes()["finished_draws"]}
+    return Group(variables, {"parameter": list(rows), "quantile": QUANTILES}, facts)
+
+
+def _labels(name: str, layout: Layout) -> dict[int, str]:
+    sizes = layout.sizes(name)
+    chosen = [
+        np.unique(np.linspace(0, size - 1, PATH_POINTS).astype(int)) if axis == "time" else np.arange(size)
+        for axis, size in sizes.items()
+    ]
+    labels = {}
+    for picks in np.ndindex(*map(len, chosen)):
+        place = [positions[pick] for positions, pick in zip(chosen, picks, strict=True)]
+        words = [
+            str(layout.coordinates[axis][at]).removesuffix("T00:00:00") for axis, at in zip(sizes, place, strict=True)
+        ]
+        column = int(np.ravel_multi_index(place, tuple(sizes.values()))) if sizes else 0
+        labels[column] = f"{name}[{', '.join(words)}]" if sizes else name
+    return labels

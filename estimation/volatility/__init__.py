@@ -1,0 +1,1 @@
+"""Stochastic volatility: of one series, and in the mean of a VAR."""

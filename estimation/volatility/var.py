@@ -1,0 +1,128 @@
+"""Jo's (2012) VAR with volatility in mean, as a sampler; its impulse responses and counterfactuals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from oilrisk.cluster.pool import Chunk
+from oilrisk.estimation.chains.sampler import Layout
+from oilrisk.estimation.chains.summary import QUANTILES, pooled
+from oilrisk.estimation.volatility.var_steps import Data, Prior, State, iterate
+from oilrisk.storage.results import Group, StoredGroup
+
+DERIVED_DRAWS = 10_000
+
+
+@dataclass(frozen=True)
+class VolatilityVar:
+    """`regressors` names the columns of x but its last. lambda is a scalar if one variable is `affected`."""
+
+    data: Data
+    prior: Prior
+    names: Sequence[str]
+    regressors: Sequence[str]
+    affected: Sequence[int]
+    lags: int
+    time: np.ndarray
+
+    @property
+    def layout(self) -> Layout:
+        variables: dict[str, Sequence[str]] = {"lambda": ["affected"] if len(self.affected) > 1 else []}
+        variables |= {"m": []} if self.prior.m[0] else {}
+        variables |= {name: ["variable"] for name in ("mu", "rho", "w")}
+        variables |= {"coefficients": ["variable", "regressor"], "drift_sd": ["pair"]}
+        variables |= {"log_h": ["time", "variable"], "a": ["time", "pair"]}
+        pairs = [f"{self.names[i]} on {self.names[j]}" for i, j in zip(*self._pairs, strict=True)]
+        labels = {"variable": self.names, "regressor": self.regressors, "pair": pairs, "time": self.time}
+        return Layout(variables, labels | {"affected": [self.names[i] for i in self.affected]}, ["log_likelihood"])
+
+    @property
+    def _pairs(self) -> tuple[np.ndarray, ...]:
+        return np.tril_indices(len(self.names), -1)
+
+    @property
+    def seconds(self) -> float:
+        periods, free = len(self.time), len(self.prior.free)
+        return 2e-7 * periods * (len(self.names) + 0.02 * len(self.names) ** 4) + 2e-10 * free**2 * (periods + free)
+
+    def start(self, random: np.random.Generator) -> Chunk:
+        (periods, n), prior = self.data.y.shape, self.prior
+        level, rho = prior.centre + 0.5 * random.standard_normal(n), random.uniform(0.5, 0.95, n)
+        state = State(
+            np.zeros((n, self.data.x.shape[1])),
+            np.tile(prior.a_mean, (periods + 1, 1, 1)),
+            100 * prior.a_precision,
+            level[:, None] + 0.3 * random.standard_normal((n, periods + 1)),
+            np.column_stack([level * (1 - rho), rho, random.uniform(0.01, 0.2, n)]),
+            np.ones(1),
+        )
+        return state._asdict()
+
+    def sample(self, state: Chunk, random: np.random.Generator, thin: int, out: Chunk) -> None:
+        now, count = State(*(state[name] for name in State._fields)), len(out["w"])
+        kept = State(*(np.empty((count, *array.shape)) for array in now))
+        iterate(self.data, self.prior, now, random, thin, kept)
+        (rows, columns), log_h = self._pairs, kept.log_h[:, :, 1:].transpose(0, 2, 1)
+        for row in range(1, len(self.names)):
+            variances = np.linalg.inv(kept.drift_precision[:, row, :row, :row]).diagonal(axis1=1, axis2=2)
+            out["drift_sd"][:, rows == row] = np.sqrt(variances)
+        values = {"lambda": kept.coefficients[:, self.affected, -1], "m": kept.m, "log_h": log_h}
+        values |= {"coefficients": kept.coefficients[:, :, :-1], "a": kept.a[:, 1:, rows, columns]}
+        values |= dict(zip(("mu", "rho", "w"), np.moveaxis(kept.process, -1, 0), strict=True))
+        for name in values.keys() & out.keys():
+            out[name][...] = values[name].reshape(out[name].shape)
+        for row, (coefficients, a, h) in enumerate(zip(kept.coefficients, kept.a, log_h, strict=True)):
+            u = self.data.y - np.einsum("tk,ik->ti", self.data.x, coefficients)
+            shocks = np.einsum("tij,tj->ti", a[1:], u - h[:, [self.data.source]] * coefficients[:, -1]) * np.exp(-h)
+            out["log_likelihood"][row] = -(shocks**2 + 2 * h + np.log(2 * np.pi)).sum() / 2
+
+    def derived(
+        self, posterior: StoredGroup, *, shock: float, periods: int, episodes: Mapping[str, int]
+    ) -> dict[str, Group]:
+        """The groups /volatility, /responses and, for `episodes` with their rows, /counterfactual."""
+        source, labels = self.data.source, {"quantile": QUANTILES, "variable": self.names}
+        names = ["lambda", "coefficients", "rho", "log_h"]
+        effect, coefficients, rho, log_h = pooled(posterior, names, DERIVED_DRAWS)
+        loadings = np.zeros(rho.shape)
+        loadings[:, self.affected] = effect.reshape(len(effect), -1)
+        path = np.log(shock) * rho[:, [source]] ** np.arange(periods + 1)
+        responses = respond(coefficients[:, :, 1 : 1 + self.lags * len(self.names)], loadings, path)
+        by_variable, by_time = ["quantile", "period", "variable"], ["quantile", "time", "variable"]
+        found: dict[str, Any] = {
+            "log_h": (["quantile", "period"], _quantiles(path)),
+            "response": (by_variable, _quantiles(responses)),
+            "cumulative": (by_variable, _quantiles(responses.cumsum(axis=1))),
+        }
+        groups = {
+            "volatility": Group({"sd": (by_time, np.exp(_quantiles(log_h)))}, labels | {"time": self.time}),
+            "responses": Group(found, labels | {"period": np.arange(periods + 1)}, {"shock": shock}),
+        }
+        if rows := np.array(list(episodes.values())).tolist():
+            rest = np.einsum("dik,ek->dei", coefficients, self.data.x[rows, :-1])
+            by_draw = ["sample", "episode", "variable"]
+            found = {
+                "predicted": (by_draw, rest + log_h[:, rows, source, None] * loadings[:, None]),
+                "held": (by_draw, rest + log_h[:, np.subtract(rows, 1), source, None] * loadings[:, None]),
+                "actual": (by_draw[1:], self.data.y[rows]),
+                "sd": (["episode"], np.exp(np.median(log_h[:, rows, source], axis=0))),
+                "sd_before": (["episode"], np.exp(np.median(log_h[:, np.subtract(rows, 1), source], axis=0))),
+            }
+            groups["counterfactual"] = Group(found, {"episode": list(episodes), "variable": self.names})
+        return groups
+
+
+def respond(slopes: np.ndarray, loadings: np.ndarray, path: np.ndarray) -> np.ndarray:
+    """y by (draw, period, variable), for a `path` of log h. `slopes` has the lags' matrices side by side."""
+    past, responses = np.zeros(slopes.shape[::2]), []
+    for log_h in path.T:
+        responses.append(np.einsum("dik,dk->di", slopes, past) + loadings * log_h[:, None])
+        past = np.hstack([responses[-1], past])[:, : past.shape[1]]
+    return np.stack(responses, axis=1)
+
+
+def _quantiles(draws: np.ndarray) -> np.ndarray:
+    return np.quantile(draws, QUANTILES, axis=0)

@@ -1,0 +1,96 @@
+"""The VAR's priors, from least squares on a training sample (Jo 2012, appendix D)."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from oilrisk.estimation.volatility.var_steps import Prior
+from oilrisk.models.validation import Section
+
+WINDOW = 5  # Periods in the rolling standard deviation that stands in for h in the training sample.
+DIFFUSE = 100  # The variance of a coefficient that the training sample cannot tell, in residual variances.
+
+
+class Uninformative(ValueError):
+    """The training sample does not determine the priors."""
+
+
+class InverseGamma(Section):
+    shape: float = Field(gt=0)
+    scale: float = Field(gt=0)
+
+
+class ProcessPrior(Section):
+    mu: float = 0
+    rho: float = 1
+    variance: float = Field(default=0.05, gt=0)
+
+
+class VarPriors(Section):
+    """`coefficients`, `a` and `drift` multiply the training sample's variances."""
+
+    coefficients: float = Field(default=4, gt=0)
+    a: float = Field(default=10, gt=0)
+    drift: float = Field(default=1, gt=0)
+    first_volatility: float = Field(default=1, gt=0)
+    process: ProcessPrior = Field(default_factory=ProcessPrior)
+    w: InverseGamma = Field(default_factory=lambda: InverseGamma(shape=0.5, scale=0.01**2 / 2))
+    m: InverseGamma = Field(default_factory=lambda: InverseGamma(shape=2, scale=1))
+
+
+def regressors(y: np.ndarray, lags: int, breaks: np.ndarray) -> np.ndarray:
+    """A constant, the lags, the dummies, and a column left for log h; for the rows of `y` that have their lags."""
+    lagged = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
+    return np.column_stack([np.ones(len(y) - lags), *lagged, breaks[lags:], np.zeros(len(y) - lags)])
+
+
+def trained(
+    y: np.ndarray, lags: int, breaks: np.ndarray, source: int, affected: list[int], options: VarPriors
+) -> Prior:
+    """`y` and `breaks` are the training sample. m is fixed, and the centre of log h is the training sample's."""
+    skipped, n = max(WINDOW - 1 - lags, 0), y.shape[1]
+    x, spread = regressors(y, lags, breaks)[skipped:], np.lib.stride_tricks.sliding_window_view(y[:, source], WINDOW)
+    y, spread = y[lags + skipped :], spread.std(axis=1, ddof=1)[-len(x) :]
+    if not (spread > 0).all():
+        raise Uninformative(f"the source of uncertainty is constant for {WINDOW} periods in it")
+    x[:, -1] = np.log(spread)
+    free = np.array([(i, j) for i in range(n) for j in range(x.shape[1]) if j < x.shape[1] - 1 or i in affected])
+    seen = np.ptp(x, axis=0) > 0
+    seen[0], seen[1 : 1 + n * lags] = True, True
+    maps, residuals = [], np.empty_like(y)
+    for i in range(n):
+        columns = free[free[:, 0] == i, 1]
+        design = x[:, columns[seen[columns]]]
+        if len(design) < design.shape[1] + n or np.linalg.matrix_rank(design / abs(design).max()) < design.shape[1]:
+            raise Uninformative(f"{len(design)} usable periods cannot determine {design.shape[1]} coefficients")
+        maps.append(np.zeros((len(columns), len(x))))
+        maps[-1][seen[columns]] = np.linalg.pinv(design)
+        residuals[:, i] = y[:, i] - x[:, columns] @ maps[-1] @ y[:, i]
+    covariance, stacked = residuals.T @ residuals / (len(x) - seen.sum()), np.vstack(maps)
+    if np.linalg.matrix_rank(residuals / y.std(axis=0), 1e-7) < n:
+        raise Uninformative("its residuals are collinear")
+    variance = options.coefficients * covariance[np.ix_(free[:, 0], free[:, 0])] * (stacked @ stacked.T)
+    variance += np.diag(DIFFUSE * np.diag(covariance)[free[:, 0]] * ~seen[free[:, 1]])
+    precision, mean = np.linalg.inv(variance), np.einsum("pt,tp->p", stacked, y[:, free[:, 0]])
+    a_mean, a_precision, drift = np.eye(n), np.zeros((n, n, n)), np.zeros((n, n, n))
+    h = np.diag(np.linalg.cholesky(covariance))
+    for row in range(1, n):
+        inverse = np.linalg.inv(residuals[:, :row].T @ residuals[:, :row])
+        a_mean[row, :row] = -inverse @ residuals[:, :row].T @ residuals[:, row]
+        a_precision[row, :row, :row] = np.linalg.inv(options.a * h[row] ** 2 * inverse)
+        drift[row, :row, :row] = options.drift * h[row] ** 2 * inverse
+    return Prior(
+        free,
+        precision,
+        precision @ mean,
+        a_mean,
+        a_precision,
+        drift,
+        np.log(h),
+        float(options.first_volatility),
+        np.array([options.process.mu, options.process.rho, options.process.variance], float),
+        np.array([options.w.shape, options.w.scale]),
+        np.zeros(2),
+        np.log(h),
+    )

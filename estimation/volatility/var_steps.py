@@ -1,0 +1,250 @@
+"""The Gibbs sampler of Jo (2012, appendix C), for y_t = B x_t + inverse(A_t) diag(h_t) e_t.
+
+x_t ends with the log standard deviation of the `source` variable's shock. Only variables after the source may load on
+it, so its own shock does not depend on it. Paths have one more period than the data, at their start.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from oilrisk.estimation.volatility.gaussian import as_band, draw_normal, draw_precision
+from oilrisk.estimation.volatility.mixture import observe
+from oilrisk.estimation.volatility.paths import CANDIDATES, choose, draw_path, scatter
+from oilrisk.solvers.kernels import allocating
+
+
+class Data(NamedTuple):
+    """`realised` is half the log of realised variance, a signal of log h with that precision, or with none."""
+
+    y: np.ndarray
+    x: np.ndarray
+    source: int
+    realised: np.ndarray
+    realised_precision: np.ndarray
+    offset: float
+
+
+class Prior(NamedTuple):
+    """`free` lists the (equation, regressor) of each coefficient. Arrays about A have one block for each of its rows.
+
+    `process` has the mean of mu, the mean of rho and the variance of each. `w` and `m` have an inverse gamma's shape
+    and scale, for W and for m^2; a shape of zero fixes m. `centre` is a typical log h, which only shapes proposals.
+    """
+
+    free: np.ndarray
+    coefficient_precision: np.ndarray
+    coefficient_linear: np.ndarray
+    a_mean: np.ndarray
+    a_precision: np.ndarray
+    drift_scale: np.ndarray
+    h_mean: np.ndarray
+    h_variance: float
+    process: np.ndarray
+    w: np.ndarray
+    m: np.ndarray
+    centre: np.ndarray
+
+
+class State(NamedTuple):
+    """`a` is (period, row, column), `log_h` (variable, period) and `process` (variable, [mu, rho, W])."""
+
+    coefficients: np.ndarray
+    a: np.ndarray
+    drift_precision: np.ndarray
+    log_h: np.ndarray
+    process: np.ndarray
+    m: np.ndarray
+
+
+@allocating
+def iterate(data: Data, prior: Prior, state: State, random: np.random.Generator, thin: int, kept: State) -> None:
+    """Fill each row of the arrays in `kept` with the state after `thin` more iterations."""
+    x = data.x.copy()
+    for draw in range(len(kept.m)):
+        for _ in range(thin):
+            for t in range(len(x)):
+                x[t, -1] = state.log_h[data.source, t + 1]
+            _draw_coefficients(data.y, x, prior, state, random)
+            residuals = _residuals(data.y, x, state.coefficients)
+            for row in range(1, data.y.shape[1]):
+                _draw_covariances(row, residuals, prior, state, random)
+            for variable in range(data.y.shape[1]):
+                _draw_volatility(variable, residuals, data, prior, state, random)
+            if prior.m[0]:
+                _draw_m(data, prior, state, random)
+        _keep(state.coefficients.ravel(), kept.coefficients[draw].ravel())
+        _keep(state.a.ravel(), kept.a[draw].ravel())
+        _keep(state.drift_precision.ravel(), kept.drift_precision[draw].ravel())
+        _keep(state.log_h.ravel(), kept.log_h[draw].ravel())
+        _keep(state.process.ravel(), kept.process[draw].ravel())
+        kept.m[draw, 0] = state.m[0]
+
+
+@allocating
+def _keep(values: np.ndarray, out: np.ndarray) -> None:
+    """numba takes seconds to compile `out[:] = values`."""
+    for at in range(len(values)):
+        out[at] = values[at]
+
+
+@allocating
+def _residuals(y: np.ndarray, x: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    residuals = y.copy()
+    for t in range(len(y)):
+        for i in range(y.shape[1]):
+            for j in range(x.shape[1]):
+                residuals[t, i] -= coefficients[i, j] * x[t, j]
+    return residuals
+
+
+@allocating
+def _draw_coefficients(y: np.ndarray, x: np.ndarray, prior: Prior, state: State, random: np.random.Generator) -> None:
+    n, k = state.coefficients.shape
+    blocks, linear = np.zeros((n, n, k * k)), np.zeros((n, k))
+    weight, outer = np.empty((n, n)), np.empty(k * k)
+    for t in range(len(y)):
+        a = state.a[t + 1]
+        weight[:] = 0
+        for row in range(n):
+            precision = math.exp(-2 * state.log_h[row, t + 1])
+            for i in range(row + 1):
+                for j in range(row + 1):
+                    weight[i, j] += a[row, i] * precision * a[row, j]
+        for p in range(k):
+            for q in range(k):
+                outer[p * k + q] = x[t, p] * x[t, q]
+        for i in range(n):
+            weighted = 0.0
+            for j in range(n):
+                weighted += weight[i, j] * y[t, j]
+            for p in range(k):
+                linear[i, p] += weighted * x[t, p]
+            for j in range(i + 1):
+                block, w = blocks[i, j], weight[i, j]
+                for p in range(k * k):
+                    block[p] += w * outer[p]
+    free, matrix, draw = prior.free, prior.coefficient_precision.copy(), prior.coefficient_linear.copy()
+    for p in range(len(free)):
+        draw[p] += linear[free[p, 0], free[p, 1]]
+        for q in range(p + 1):
+            matrix[p, q] += blocks[free[p, 0], free[q, 0], free[p, 1] * k + free[q, 1]]
+    draw_normal(as_band(matrix), draw, random)
+    for p in range(len(free)):
+        state.coefficients[free[p, 0], free[p, 1]] = draw[p]
+
+
+@allocating
+def _draw_covariances(row: int, u: np.ndarray, prior: Prior, state: State, random: np.random.Generator) -> None:
+    """The random walk of one row of A, whose precision is block tridiagonal, and then the precision of its steps."""
+    periods, width, q = len(state.a), 2 * row - 1, state.drift_precision[row]
+    band, path = np.zeros((periods * row, width + 1)), np.zeros(periods * row)
+    for t in range(periods):
+        weight, neighbours = math.exp(-2 * state.log_h[row, t]), 1 if t in (0, periods - 1) else 2
+        for i in range(row):
+            at = t * row + i
+            for j in range(i + 1):
+                seen = weight * u[t - 1, i] * u[t - 1, j] if t else prior.a_precision[row, i, j]
+                band[at, width - i + j] = seen + neighbours * q[i, j]
+            for j in range(row):
+                if t:
+                    band[at, width - row - i + j] = -q[i, j]
+                else:
+                    path[at] += prior.a_precision[row, i, j] * prior.a_mean[row, j]
+            if t:
+                path[at] = -weight * u[t - 1, i] * u[t - 1, row]
+    draw_normal(band, path, random)
+    scale = prior.drift_scale[row, :row, :row].copy()
+    for t in range(periods):
+        for i in range(row):
+            state.a[t, row, i] = path[t * row + i]
+            for j in range(i + 1 if t else 0):
+                scale[i, j] += (state.a[t, row, i] - state.a[t - 1, row, i]) * (
+                    state.a[t, row, j] - state.a[t - 1, row, j]
+                )
+    precision = draw_precision(scale, row + periods, random)
+    for i in range(row):
+        for j in range(row):
+            q[i, j] = precision[i, j]
+
+
+@allocating
+def _draw_volatility(
+    i: int, u: np.ndarray, data: Data, prior: Prior, state: State, random: np.random.Generator
+) -> None:
+    """The mixture's components come right before the path (Del Negro and Primiceri 2015). `u` is kept up to date."""
+    h, n = state.log_h[i], u.shape[1]
+    squares, signal, precision = np.full(len(h), np.nan), np.empty(len(h)), np.empty(len(h))
+    for t in range(1, len(h)):
+        shock = 0.0
+        for j in range(i + 1):
+            shock += state.a[t, i, j] * u[t - 1, j]
+        squares[t] = math.log(shock**2 + data.offset)
+    observe(squares, 2 * h, random, signal, precision)
+    for t in range(1, len(h)):
+        linear, total = 2 * precision[t] * signal[t], 4 * precision[t]
+        if i == data.source:
+            weight = data.realised_precision[t - 1] / state.m[0] ** 2
+            linear, total = linear + weight * data.realised[t - 1], total + weight
+            for row in range(i + 1, n):
+                u[t - 1, row] += state.coefficients[row, -1] * h[t]
+                seen = slope = 0.0
+                for j in range(row + 1):
+                    seen += state.a[t, row, j] * u[t - 1, j]
+                    slope += state.a[t, row, j] * state.coefficients[j, -1]
+                weight = slope * math.exp(-2 * state.log_h[row, t])
+                linear, total = linear + weight * seen, total + weight * slope
+        signal[t], precision[t] = linear / total, total
+    _draw_process_and_path(i, signal, precision, prior, state.process[i], random, h)
+    for t in range(1, len(h) if i == data.source else 0):
+        for row in range(i + 1, n):
+            u[t - 1, row] -= state.coefficients[row, -1] * h[t]
+
+
+@allocating
+def _draw_process_and_path(
+    i: int,
+    signal: np.ndarray,
+    precision: np.ndarray,
+    prior: Prior,
+    process: np.ndarray,
+    random: np.random.Generator,
+    h: np.ndarray,
+) -> None:
+    """rho and W with the path integrated out, then the path, then mu and rho given it."""
+    centre, (mu_mean, rho_mean, variance) = prior.centre[i], prior.process
+    spread = np.zeros((3, 3))
+    spread[0, 0], spread[1, 0], spread[2, 1], spread[0, 2] = -0.05 * centre, 0.05, 0.5, 0.01
+    candidates = scatter(np.array([process[0], process[1], math.log(process[2])]), spread, random)
+    processes, log_prior = np.empty((5, CANDIDATES)), np.empty(CANDIDATES)
+    for k in range(CANDIDATES):
+        mu, rho, w = candidates[0, k], candidates[1, k], math.exp(candidates[2, k])
+        processes[0, k], processes[1, k], processes[2, k] = mu, rho, w
+        processes[3, k], processes[4, k] = prior.h_mean[i], prior.h_variance
+        log_prior[k] = -((mu - mu_mean) ** 2 + (rho - rho_mean) ** 2) / (2 * variance)
+        log_prior[k] -= prior.w[0] * candidates[2, k] + prior.w[1] / w
+    chosen = processes[:, choose(signal, precision, processes, log_prior, random)].copy()
+    draw_path(signal, precision, chosen, random, h)
+    w, band, draw = chosen[2], np.zeros((2, 2)), np.array([mu_mean / variance, rho_mean / variance])
+    band[0, 1] = band[1, 1] = 1 / variance
+    for t in range(1, len(h)):
+        band[0, 1] += 1 / w
+        band[1, 0] += h[t - 1] / w
+        band[1, 1] += h[t - 1] ** 2 / w
+        draw[0] += h[t] / w
+        draw[1] += h[t] * h[t - 1] / w
+    draw_normal(band, draw, random)
+    process[0], process[1], process[2] = draw[0], draw[1], w
+
+
+@allocating
+def _draw_m(data: Data, prior: Prior, state: State, random: np.random.Generator) -> None:
+    shape, scale = prior.m[0], prior.m[1]
+    for t in range(len(data.realised)):
+        if data.realised_precision[t]:
+            shape += 0.5
+            scale += data.realised_precision[t] * (data.realised[t] - state.log_h[data.source, t + 1]) ** 2 / 2
+    state.m[0] = math.sqrt(scale / random.standard_gamma(shape))
