@@ -22,7 +22,7 @@ def oil_market(seed: int, periods: int = 246) -> tuple[pd.DataFrame, pd.Series]:
     The daily changes of the price exist for the later half.
     """
     random, index = np.random.default_rng([seed, 2]), pd.period_range("1947Q2", periods=periods, freq="Q")
-    log_h = np.log([2, 10, 0.8]) + lfilter([1], [1, -0.9], [0.1, 0.25, 0.1] * random.standard_normal((periods, 3)), 0)
+    log_h = np.log([2, 10, 0.8]) + lfilter([1], [1, -0.9], random.standard_normal((periods, 3)) * [0.1, 0.25, 0.1], 0)
     shocks = np.exp(log_h) * random.standard_normal((periods, 3))
     y = shocks @ np.array([[1, 0, 0], [-0.8, 1, 0], [0.1, 0.01, 1]]).T + [0.4, 0, 1.5]
     y[:, 2] += LAMBDA * log_h[:, 1]

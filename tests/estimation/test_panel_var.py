@@ -9,7 +9,7 @@ import oilrisk
 from oilrisk.cluster import tasks
 from oilrisk.estimation.panel import identification, simulation, var
 from oilrisk.models.document import parse_document
-from support import ROOT, shared_data
+from support import ROOT, published, shared_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -18,13 +18,9 @@ def job(path, **keys):
     return parse_document((ROOT / path).read_text(), path).data | {"bootstrap": {"draws": 0}} | keys
 
 
-def published(name, file, **keys):
-    return job(f"benchmarks/published/{name}.yaml", data={"file": shared_data(f"disasters/{file}")}, **keys)
-
-
 def test_the_authors_minimum_is_reached_and_their_figure_6_lies_in_the_set():
     with pytest.warns(RuntimeWarning, match="do not identify the responses: the Jacobian has rank 16 of 17"):
-        result = oilrisk.run(published("panel-var", "VARdata.csv"), "run")
+        result = oilrisk.run(published("panel-var"), "run")
     facts, figure = result["estimates"].attrs, pd.read_csv(shared_data("disasters/figure6_digitised.csv")).iloc[:, 1]
     assert facts["observations"] == 4292 and f"{facts['minimum']:.6e}" == "3.269238e-05"
     assert "value" not in result["responses"] and np.isinf(result["forecast"].upper).all()
@@ -36,7 +32,7 @@ def test_the_authors_minimum_is_reached_and_their_figure_6_lies_in_the_set():
 
 
 def test_event_restrictions_give_the_published_range():
-    result = oilrisk.run(published("panel-events", "Dates_and_Data.dta"), "run")
+    result = oilrisk.run(published("panel-events"), "run")
     impact = result["set"].impact.sel(variable="outcome", shock="volatility")
     assert result["estimates"].attrs["observations"] == 6733 and round(result["estimates"].attrs["kept"], 3) == 0.004
     assert np.percentile(impact, [0, 50, 100]).round(1).tolist() == [-2.7, -2.1, -0.9]

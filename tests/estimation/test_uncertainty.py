@@ -42,7 +42,7 @@ def test_jurado_ludvigson_and_ngs_factors_errors_and_index():
 
 def test_mccracken_and_ngs_transformed_data_and_em_factors():
     job = {"data": str(shared_data("fred/fredmd_2019-09.csv")), "measure": "INDPRO", "sample": ["1959-03", None]}
-    job |= {"patches": False, "factors": {"incomplete": "fill", "outliers": 10, "most": 8}}
+    job |= {"patches": False, "factors": {"incomplete": "fill", "outliers": 10, "count": 8}}
     stage = _jobs.prepare(QUICK | job)._stage
     path = shared_data("fred/fredmd_2019-09_matlab_Fhat.csv")
     theirs = np.loadtxt(path, delimiter=",")[: len(stage.values)]

@@ -110,10 +110,17 @@ def folder(tmp_path_factory):
     return run
 
 
-def test_a_known_lambda_is_recovered_and_daily_prices_narrow_the_bands(folder):
+def test_a_known_lambda_is_recovered():
+    frame, daily = simulation.oil_market(0, periods=1000)
+    job = JOB | {"data": dict(frame.items()), "daily": {"file": daily, "transform": "level", "scale": 1}}
+    effect = oilrisk.run(job | {"draws": 500}, "run")["posterior"]["lambda"].values
+    assert abs(effect.mean() - simulation.LAMBDA) < 2.5 * effect.std() < 0.3
+
+
+def test_daily_prices_narrow_the_bands_and_have_their_stated_error(folder):
     result = oilrisk.open(folder)
-    effect, m = (result["posterior"][name].values for name in ("lambda", "m"))
-    assert abs(effect.mean() - simulation.LAMBDA) < 2.5 * effect.std() < 0.3 and abs(m.mean() - 1) < 2.5 * m.std()
+    m = result["posterior"].m.values
+    assert abs(m.mean() - 1) < 2.5 * m.std()
     sd = np.log(result["volatility"].sd.sel(variable="price"))
     width = sd.sel(quantile=0.975) - sd.sel(quantile=0.025)
     assert width[-100:].mean() < 0.5 * width[:70].mean()
@@ -138,10 +145,8 @@ def test_responses_and_the_counterfactual_follow_from_the_draws(folder):
 
 def test_the_stored_likelihood_is_the_normal_density(folder):
     result = oilrisk.open(folder)
-    draw, y = (
-        result["posterior"].to_dataset().isel(chain=1, draw=7).load(),
-        result["data"].to_dataset().to_dataframe().values,
-    )
+    draw = result["posterior"].to_dataset().isel(chain=1, draw=7).load()
+    y = np.column_stack([result["data"][name] for name in draw["variable"].values])
     total = 0
     for t in range(len(y) - 40):
         mean = draw.coefficients.values @ np.r_[1, y[t + 36 : t + 40][::-1].ravel()]
@@ -154,7 +159,7 @@ def test_the_stored_likelihood_is_the_normal_density(folder):
 
 
 def test_any_number_of_variables_with_breaks_and_subsamples_on_changing_workers():
-    frame = simulation.oil_market(0)[0].join(simulation.oil_market(1)[0], rsuffix="2")
+    frame = simulation.oil_market(0)[0].join(simulation.oil_market(1)[0].add_suffix("2"))
     data = {name: frame[name] for name in frame.columns[:5]}
     keys = {"source": "price", "affected": ["activity", "price2"], "breaks": "1984Q1", "sample": ["1970", "2000Q2"]}
     job = {"kind": "volatility-var", "data": data, "lags": 1, "draws": 20, "burn_in": 20, "chains": 3, **keys}
