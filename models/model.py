@@ -27,6 +27,8 @@ class Model:
     """The structure of a model: everything that does not depend on the values of its parameters."""
 
     def __init__(self, document: Document) -> None:
+        if "variables" in document.data:
+            raise document.error(("variables",), "this model is written for `kind: linear` or `kind: dsge`.")
         self.document = document
         self.file = file = validate(document, ModelFile)
         self.processes = {name: self._process(name) for name in file.exogenous}

@@ -67,14 +67,17 @@ class Scope:
                 raise self.document.error(key, f"unknown name '{name}'.{suggestion(name, self.kinds)}")
             if kinds is not None and kind not in kinds:
                 raise self.document.error(key, f"'{name}' is a {kind}, which cannot be used here.")
-            if leaf.lead and kind == "parameter":
-                raise self.document.error(key, f"'{spell(leaf)}': a parameter has no date.")
-            if leaf.lead not in (0, 1):
-                cure = "add a state that carries it" if leaf.lead < 0 else "add a policy for the lead"
-                raise self.document.error(key, f"'{spell(leaf)}': only (+1) is allowed; {cure}.")
-            if kind == "parameter":
+            self.check_date(leaf, key)
+            if kind == "parameter" and not leaf.lead:
                 parameters[leaf] = graph.parameter(name)
         return graph.substitute(roots, parameters)
+
+    def check_date(self, leaf: Node, key: Key) -> None:
+        if leaf.lead and self.kinds[leaf.label] == "parameter":
+            raise self.document.error(key, f"'{spell(leaf)}': a parameter has no date.")
+        if leaf.lead not in (0, 1):
+            cure = "add a state that carries it" if leaf.lead < 0 else "add a policy for the lead"
+            raise self.document.error(key, f"'{spell(leaf)}': only (+1) is allowed; {cure}.")
 
     def in_order(self, needs: dict[str, list[str]], key: Callable[[str], Key]) -> list[str]:
         """Order names so that each follows those that it needs; refuse a circle."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +19,30 @@ TOLERANCE = 1e-8
 def without_risk(roots: Sequence[Node]) -> list[Node]:
     """Drop every E[...], which is exact in the steady state and to first order around it."""
     return graph.rewrite(roots, lambda node: node.args[0] if graph.is_expectation(node) else node)
+
+
+def relative_errors(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        errors = abs(left - right) / np.maximum(1, abs(left))
+    return np.where(np.isnan(errors), np.inf, errors)
+
+
+def search(
+    start: np.ndarray, sides: Callable[[np.ndarray], np.ndarray], derivatives: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The point at which the two `sides` come closest."""
+    from scipy.optimize import least_squares, root
+
+    def residuals(point: np.ndarray) -> np.ndarray:
+        return np.subtract(*sides(point))
+
+    with np.errstate(all="ignore"):
+        if not np.isfinite(residuals(start)).all():
+            return start
+        # The trust region backs away from undefined values; Powell's method then polishes.
+        near = least_squares(residuals, start, derivatives, x_scale="jac", gtol=1e-15, max_nfev=500).x
+        found = [root(residuals, point, jac=derivatives, tol=1e-14).x for point in (near, start)]
+    return min([*found, near], key=lambda point: max(relative_errors(*sides(point)).max(), 1e-12))
 
 
 def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[str, float], bool]:
@@ -75,29 +99,12 @@ class _Conditions:
         return np.array(graph.evaluate(self.sides, self.values(point))).reshape(-1, 2).T
 
     def errors(self, point: np.ndarray) -> np.ndarray:
-        left, right = self.both_sides(point)
-        with np.errstate(invalid="ignore"):
-            return np.nan_to_num(abs(left - right) / np.maximum(1, abs(left)), nan=np.inf, posinf=np.inf)
+        return relative_errors(*self.both_sides(point))
 
     def solve(self, start: np.ndarray) -> np.ndarray:
-        from scipy.optimize import least_squares, root
-
         gaps = [left - right for left, right in zip(self.sides[::2], self.sides[1::2], strict=True)]
         slopes = jacobian(gaps, self.unknowns)
-
-        def residuals(point: np.ndarray) -> np.ndarray:
-            return np.array(graph.evaluate(gaps, self.values(point)))
-
-        def derivatives(point: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(jacobian_at(slopes, self.values(point), len(gaps)))
-
-        if not np.isfinite(residuals(start)).all():
-            return start
-        with np.errstate(all="ignore"):
-            # The trust region backs away from undefined values; Powell's method then polishes.
-            near = least_squares(residuals, start, derivatives, x_scale="jac", gtol=1e-15, max_nfev=500).x
-            found = [root(residuals, point, jac=derivatives, tol=1e-14).x for point in (near, start)]
-        return min([*found, near], key=lambda point: max(self.errors(point).max(), 1e-12))
+        return search(start, self.both_sides, lambda x: np.nan_to_num(jacobian_at(slopes, self.values(x), len(gaps))))
 
     def require(self, point: np.ndarray, problem: str, hint: str) -> None:
         errors = self.errors(point)

@@ -20,7 +20,7 @@ _WORDING = {
 }
 
 
-def _number_or_text(value: Any) -> float | str:
+def number_or_text(value: Any) -> float | str:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise ValueError("expected a number or an expression")
     if isinstance(value, float) and not math.isfinite(value):
@@ -28,7 +28,7 @@ def _number_or_text(value: Any) -> float | str:
     return value
 
 
-Expression = Annotated[Any, PlainValidator(_number_or_text)]
+Expression = Annotated[Any, PlainValidator(number_or_text)]
 
 
 class Section(BaseModel):

@@ -26,7 +26,7 @@ def kernel(function: F, **options: Any) -> F:
     """Compile `function` without the GIL and without reference counts; it must not allocate.
 
     numba's cache misses edits to a callee in another file, so the folder is keyed by the source of
-    every module with kernels in the function's own folder.
+    every module with kernels in the function's own folder, and of those that all folders share.
     """
     compiled = numba.njit(function, **_OPTIONS | options)
     folder = cache_directory() / f"numba-{_source_hash(Path(inspect.getfile(function)).parent)}"
@@ -65,7 +65,8 @@ def reduction(function: F) -> F:
 def _source_hash(folder: Path) -> str:
     sources = [source for path in sorted(folder.glob("*.py")) if b"solvers.kernels" in (source := path.read_bytes())]
     versions = f"{numba.__version__} {sys.version} {LANES}".encode()
-    return hashlib.sha256(b"".join([versions, Path(__file__).read_bytes(), *sources])).hexdigest()[:16]
+    common = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in ("kernels", "lanes", "dense")]
+    return hashlib.sha256(b"".join([versions, *common, *sources])).hexdigest()[:16]
 
 
 @intrinsic

@@ -117,7 +117,7 @@ class VolatilityVar:
 
 def respond(slopes: np.ndarray, loadings: np.ndarray, path: np.ndarray) -> np.ndarray:
     """y by (draw, period, variable), for a `path` of log h. `slopes` has the lags' matrices side by side."""
-    past, responses = np.zeros(slopes.shape[::2]), []
+    past, responses = np.zeros((len(slopes), slopes.shape[2])), []
     for log_h in path.T:
         responses.append(np.einsum("dik,dk->di", slopes, past) + loadings * log_h[:, None])
         past = np.hstack([responses[-1], past])[:, : past.shape[1]]

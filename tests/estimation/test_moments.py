@@ -120,7 +120,7 @@ def test_known_disaster_effects_are_recovered_from_simulated_targets():
     odds = {f"{name}_probability": 0.05 for name in ("coup", "revolution", "terror")} | {"p_enter": 0.2, "p_stay": 0.8}
     coarse = {"delta_k": 0.12, "delta_n": 0.25, "beta": 0.95, "sd_a": 0.015, "rho_a": 0.9}
     grid = {"k": {"points": 30, "lowest": 0.03}, "n": {"points": 16, "lowest": 0.01}, "z": {"points": 5}}
-    sizes = {"countries": 1000, "quarters": 30, "firms": 40, "listed": 40, "burn_in": 20, "noise": 0}
+    sizes = {"countries": 2000, "quarters": 30, "firms": 40, "listed": 40, "burn_in": 20, "noise": 0}
     firms = {"parameters": truth | odds | coarse, "grid": grid, "solver": {"tolerance": 1e-5}, "simulation": sizes}
     estimate = {name: [-4, 4] if "level" in name else [0, 1] for name in truth}
     search = {"samples": 16, "starts": 1, "tolerance": 0.01}

@@ -1,0 +1,1 @@
+"""Bayesian estimation of models that are solved to first order, with or without regimes."""

@@ -1,0 +1,108 @@
+"""Eight numbers as one value in a numba kernel, for short loops that LLVM would not vectorise by itself.
+
+`load(array, index, count)` reads up to eight adjacent numbers from `array[index]` on, and zero for the rest. Values
+add, subtract, multiply and divide, among themselves and with floats.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LANE_NUMBERS = ir.Constant(ir.VectorType(ir.IntType(64), WIDTH), list(range(WIDTH)))
+_ALIGNMENT = ir.Constant(ir.IntType(32), 8)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_lanes = _Lanes("lanes")
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if value.type == _VECTOR:
+        return value
+    blank, zero = ir.Constant(ir.VectorType(value.type, WIDTH), None), ir.Constant(ir.IntType(32), 0)
+    first = builder.insert_element(blank, value, zero)
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(zero.type, WIDTH), None))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args, **options)
+
+
+def _place(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """The address of `array[index]`, and the mask of the first `count` lanes."""
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    parts = zip(cgutils.unpack_tuple(builder, args[1]), signature.args[1], strict=True)
+    index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
+    count = _spread(builder, context.cast(builder, args[-1], signature.args[-1], types.int64))
+    return builder.bitcast(pointer, _VECTOR.as_pointer()), builder.icmp_signed("<", _LANE_NUMBERS, count)
+
+
+@intrinsic
+def _load(context: Any, array: Any, index: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, mask = _place(context, builder, signature, args)
+        return _call(builder, "masked.load.v8f64.p0", _VECTOR, pointer, _ALIGNMENT, mask, ir.Constant(_VECTOR, None))
+
+    return _lanes(array, index, count), generate
+
+
+@intrinsic
+def _store(context: Any, array: Any, index: Any, value: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, mask = _place(context, builder, signature, args)
+        _call(builder, "masked.store.v8f64.p0", ir.VoidType(), args[2], pointer, _ALIGNMENT, mask)
+
+    return types.void(array, index, value, count), generate
+
+
+@intrinsic
+def _filled(context: Any, value: Any) -> Any:
+    return _lanes(types.float64), lambda context, builder, signature, args: _spread(builder, args[0])
+
+
+@intrinsic
+def _total(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = ir.Constant(ir.DoubleType(), -0.0)
+        return _call(builder, "vector.reduce.fadd.v8f64", zero.type, zero, args[0], fastmath=["reassoc"])
+
+    return types.float64(_lanes), generate
+
+
+def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def operation(context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*(_spread(builder, arg) for arg in args), flags=["contract"])
+
+        return _lanes(*(kind if kind is _lanes else types.float64 for kind in (left, right))), generate
+
+    @overload(symbol, strict=False, jit_options={"forceinline": True})
+    def choose(left: Any, right: Any) -> Any:
+        return (lambda left, right: operation(left, right)) if _lanes in (left, right) else None  # type: ignore[call-arg]
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)
+
+load = cast(Callable[[np.ndarray, tuple[int, ...], int], Any], _load)
+store = cast(Callable[[np.ndarray, tuple[int, ...], Any, int], None], _store)
+filled = cast(Callable[[float], Any], _filled)
+total = cast(Callable[[Any], float], _total)

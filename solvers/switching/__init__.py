@@ -1,0 +1,1 @@
+"""First-order solutions of models whose parameters switch between regimes."""
