@@ -13,6 +13,15 @@ SINGULAR = 1e-13
 
 
 @fused
+def assign(out: np.ndarray, scale: float, a: np.ndarray, first: int) -> None:
+    """out = scale a[:, first:], as far as both reach."""
+    columns = min(out.shape[1], a.shape[1] - first)
+    for i in range(min(len(out), len(a))):
+        for j in range(0, columns, WIDTH):
+            store(out, (i, j), load(a, (i, first + j), columns - j) * scale, columns - j)
+
+
+@fused
 def add_product(out: np.ndarray, scale: float, a: np.ndarray, b: np.ndarray) -> None:
     """out += scale a b. Four rows at a time keep the multipliers busy."""
     rows, columns = out.shape

@@ -54,7 +54,8 @@ class Sampler(Protocol):
 
 
 def iterations_a_segment(sampler: Sampler) -> int:
-    return math.ceil(SEGMENT_SECONDS / sampler.seconds)
+    """Each variable costs a file a segment, so with many of them segments are longer."""
+    return math.ceil(SEGMENT_SECONDS * max(1, len(sampler.layout.variables) / 10) / sampler.seconds)
 
 
 def draws_a_segment(sampler: Sampler, thin: int) -> int:

@@ -18,6 +18,7 @@ from oilrisk.solvers.switching.dynamics import state_moments
 from oilrisk.solvers.switching.solution import Solution
 
 SINGULAR = 1e-12  # The share of an observable's variance that the ones before it must leave unexplained.
+SAME = 1e-13  # Of a row's largest entry.
 
 
 class StateSpace(NamedTuple):
@@ -49,8 +50,37 @@ def state_space(solution: Solution, observed: np.ndarray, errors: np.ndarray) ->
 
 def kim_filter(space: StateSpace, y: np.ndarray) -> tuple[float, np.ndarray]:
     """The log likelihood, or NaN if a forecast's covariance is singular; and the filtered regime probabilities."""
-    filtered = np.empty((len(y), len(space.switching)))
-    return _filter(space, np.ascontiguousarray(y), filtered), filtered
+    filtered, count = np.empty((len(y), len(space.switching))), y.shape[1]
+    known, delay = _revealed(space, count)
+    order, complete = np.argsort(known, kind="stable"), np.isfinite(y).all(axis=1)
+    settled = np.convolve(complete, np.ones(delay))[: len(y)] == delay
+    hidden = len(known) - known.sum() * np.r_[False, settled]
+    rows = np.r_[:count, count + order]
+    W, noise = space.W[:, rows[:, None], order], space.noise[:, rows[:, None], rows]
+    changes = {"W": W, "noise": noise, "mean": space.mean[:, rows], "start": space.start[order]}
+    changes["spread"] = space.spread[order[:, None], order]
+    space = space._replace(**{name: np.ascontiguousarray(array) for name, array in changes.items()})
+    return _filter(space, np.ascontiguousarray(y), hidden, filtered), filtered
+
+
+def _revealed(space: StateSpace, count: int) -> tuple[np.ndarray, int]:
+    """The states that complete data reveal exactly, whatever the regime; and how many periods of them it takes.
+
+    They are multiples of an observable, and then any that follow from the lags of those. They need no covariance.
+    """
+    means = space.mean - space.mean[0]
+    rows = np.hstack([*space.W, *space.B, means.T])
+    rows = rows / np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-300)
+    exact = np.isclose(space.noise[0].diagonal(), (space.B[0] ** 2).sum(axis=1), rtol=1e-14, atol=0)[:count]
+    pinned = np.zeros(len(space.start), bool)
+    for row in rows[:count][exact]:
+        pinned |= np.minimum(abs(rows[count:] - row).max(axis=1), abs(rows[count:] + row).max(axis=1)) < SAME
+    slopes = np.stack(np.split(rows[count:, : (width := space.W.size // len(rows))], len(space.W), axis=1))
+    certain = abs(np.hstack([rows[count:, width:], *(slopes - slopes[0])])).max(axis=1) < SAME
+    known, delay, needs = pinned, 1, abs(slopes[0]) >= SAME
+    while (more := pinned | (certain & ~needs[:, ~known].any(axis=1))).sum() > known.sum():
+        known, delay = more, delay + 1
+    return known, delay
 
 
 @allocating
@@ -62,15 +92,23 @@ def _lanes(rows: int, columns: int) -> np.ndarray:
 
 
 @fused
-def _predict(W: np.ndarray, x: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
-    """x holds a covariance P and, as a last row, a mean. `out` gets W P W' below its diagonal, and W times the mean."""
+def _predict(W: np.ndarray, x: np.ndarray, hidden: int, wanted: int, work: np.ndarray, out: np.ndarray) -> None:
+    """x holds a covariance P of the first `hidden` states and, as a last row, the mean of all.
+
+    `out` gets W P W' below its diagonal, and W times the mean. Rows from `wanted` on get the observables' columns only.
+    """
     size, states = W.shape
     for i in range(0, size, 2):
-        below = min(i + 1, size - 1)
-        for j in range(0, states + 1, 2):
-            beside = min(j + 1, states)
+        below, s00, s10 = min(i + 1, size - 1), filled(0.0), filled(0.0)
+        for k in range(states):
+            mean = load(x, (states, k, 0), WIDTH)
+            s00, s10 = s00 + mean * W[i, k], s10 + mean * W[below, k]
+        store(out, (size, i, 0), s00, WIDTH)
+        store(out, (size, below, 0), s10, WIDTH)
+        for j in range(0, hidden, 2):
+            beside = min(j + 1, hidden - 1)
             s00 = s01 = s10 = s11 = filled(0.0)
-            for k in range(states):
+            for k in range(hidden):
                 left, right = load(x, (j, k, 0), WIDTH), load(x, (beside, k, 0), WIDTH)
                 s00, s01 = s00 + left * W[i, k], s01 + right * W[i, k]
                 s10, s11 = s10 + left * W[below, k], s11 + right * W[below, k]
@@ -78,12 +116,10 @@ def _predict(W: np.ndarray, x: np.ndarray, work: np.ndarray, out: np.ndarray) ->
             store(work, (0, beside, 0), s01, WIDTH)
             store(work, (1, j, 0), s10, WIDTH)
             store(work, (1, beside, 0), s11, WIDTH)
-        store(out, (size, i, 0), load(work, (0, states, 0), WIDTH), WIDTH)
-        store(out, (size, below, 0), load(work, (1, states, 0), WIDTH), WIDTH)
-        for j in range(0, i + 1, 2):
+        for j in range(0, i + 1 if i < wanted else size - states, 2):
             beside = min(j + 1, size - 1)
             s00 = s01 = s10 = s11 = filled(0.0)
-            for k in range(states):
+            for k in range(hidden):
                 upper, lower = load(work, (0, k, 0), WIDTH), load(work, (1, k, 0), WIDTH)
                 s00, s01 = s00 + upper * W[j, k], s01 + upper * W[beside, k]
                 s10, s11 = s10 + lower * W[j, k], s11 + lower * W[beside, k]
@@ -139,12 +175,13 @@ def _add_moments(
     noise: np.ndarray,
     shift: np.ndarray,
     seen: int,
+    hidden: int,
     L: np.ndarray,
     LD: np.ndarray,
     weights: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """Add the updated states' second moments, and as a last row their means, with a weight for each lane."""
+    """Add the `hidden` states' updated second moments, and as a last row all means, with a weight for each lane."""
     size, states, weight = len(noise), moments.shape[1], load(weights, (0,), len(weights))
     first = size - states
     for i in range(first, size):
@@ -154,7 +191,7 @@ def _add_moments(
         store(L, (i, seen, 0), mean, WIDTH)  # As one more column, it turns the covariance into second moments.
         store(LD, (i, seen, 0), 0.0 - mean, WIDTH)
         moments[states, i - first] += total(mean * weight)
-        for j in range(first, i + 1, 2):
+        for j in range(first, i + 1 if i < first + hidden else 0, 2):
             beside = min(j + 1, i)
             s0 = load(predicted, (i, j, 0), WIDTH) + noise[i, j]
             s1 = load(predicted, (i, beside, 0), WIDTH) + noise[i, beside]
@@ -167,17 +204,18 @@ def _add_moments(
 
 
 @fused
-def _collapse(moments: np.ndarray, mass: float, x: np.ndarray, lane: int) -> None:
+def _collapse(moments: np.ndarray, mass: float, hidden: int, x: np.ndarray, lane: int) -> None:
     """Put the mean and the covariance of a regime's mixture into its lane of x."""
     states, scale = moments.shape[1], 1 / mass
     for i in range(states):
         x[states, i, lane] = mean = moments[states, i] * scale
-        for j in range(i + 1):
+        for j in range(i + 1 if i < hidden else 0):
             x[i, j, lane] = x[j, i, lane] = moments[i, j] * scale - mean * x[states, j, lane]
 
 
 @allocating
-def _filter(space: StateSpace, y: np.ndarray, filtered: np.ndarray) -> float:
+def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.ndarray) -> float:
+    """Only the first hidden[t] states are uncertain when period t begins."""
     regimes, (classes, size, states), count = len(space.switching), space.W.shape, y.shape[1]
     blocks = (regimes + WIDTH - 1) // WIDTH
     x = _lanes(blocks * (states + 1), states).reshape(blocks, states + 1, states, WIDTH)
@@ -201,7 +239,7 @@ def _filter(space: StateSpace, y: np.ndarray, filtered: np.ndarray) -> float:
         for block in range(blocks):
             first, used = block * WIDTH, weights[: min(WIDTH, regimes - block * WIDTH)]
             for group in range(classes):
-                _predict(space.W[group], x[block], work, predicted)
+                _predict(space.W[group], x[block], hidden[t], count + hidden[t + 1], work, predicted)
                 for s in range(regimes):
                     if space.classes[s] != group:
                         continue
@@ -226,7 +264,7 @@ def _filter(space: StateSpace, y: np.ndarray, filtered: np.ndarray) -> float:
                         prior = chances[first + lane] * space.switching[first + lane, s]
                         used[lane] = prior * math.exp(min(used[lane] - peak, 0.0))
                         mass[s] += used[lane]
-                    _add_moments(predicted, space.noise[s], shift, present, L, LD, used, moments[s])
+                    _add_moments(predicted, space.noise[s], shift, present, hidden[t + 1], L, LD, used, moments[s])
         peak, whole = -np.inf, 0.0
         for s in range(regimes):
             peak = max(peak, peaks[s])
@@ -234,7 +272,7 @@ def _filter(space: StateSpace, y: np.ndarray, filtered: np.ndarray) -> float:
             chances[s] = mass[s] * math.exp(peaks[s] - peak)
             whole += chances[s]
             if mass[s] > 1e-290:
-                _collapse(moments[s], mass[s], x[s // WIDTH], s % WIDTH)
+                _collapse(moments[s], mass[s], hidden[t + 1], x[s // WIDTH], s % WIDTH)
         for s in range(regimes):
             filtered[t, s] = chances[s] = chances[s] / whole
         likelihood += peak + math.log(whole) - 0.5 * present * math.log(2 * math.pi)

@@ -22,6 +22,8 @@ from oilrisk.solvers.firms.rules import Rules, load_rules
 from oilrisk.solvers.firms.setting import Setting
 from oilrisk.solvers.iteration import CONVERGED, Iteration, Limits, iterate
 from oilrisk.solvers.problem import Spec
+from oilrisk.solvers.switching import output
+from oilrisk.solvers.switching.expansion import Source
 from oilrisk.storage.results import Group, StoredGroup
 
 SHORTEST_STRIDE = 1 / 4  # Of the way from a guess's parameters to a trial's.
@@ -47,6 +49,29 @@ class FirmSimulator:
         warnings = disaster_warnings(parameters, float(np.mean([history.clipped.mean() for history in histories])))
         panel = replace(panel, attributes={**panel.attributes, "warnings": warnings})
         return {"regressions": disaster_regressions(panel), "panel": panel}, None
+
+
+@dataclass(frozen=True)
+class LinearSimulator:
+    """A first-order solution. Its moments and responses are exact; only a `simulation` draws numbers."""
+
+    source: Source
+    options: output.LinearOptions
+
+    def load(self, site: Site) -> Simulate:
+        return self._simulate
+
+    def _simulate(self, values: Values, seed: int, guess: Guess | None) -> tuple[dict[str, Group], None]:
+        expander, options = self.source.expander, self.options
+        solution, fault = output.first_solution(expander(np.array([values[name] for name in expander.free])))
+        if solution is None:
+            raise TrialFailed(fault)
+        if not solution.determinate:
+            raise TrialFailed("the solution is not stationary and determinate.")
+        groups = output.describe(expander.model, solution, options)
+        if options.simulation:
+            groups["simulation"] = output.simulation(expander.model, solution, options.simulation, options.seed + seed)
+        return groups, None
 
 
 @dataclass(frozen=True)

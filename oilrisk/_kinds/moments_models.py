@@ -10,17 +10,18 @@ import numpy as np
 from pydantic import ValidationError
 
 from oilrisk._jobs import Needs
-from oilrisk._kinds import firms, solve
+from oilrisk._kinds import firms, linear, solve
 from oilrisk._kinds.analyse import inner_job, read_analysis
 from oilrisk.cluster.coordinator import Computation
 from oilrisk.estimation.moments.regressions import COEFFICIENTS, LABELS
-from oilrisk.estimation.moments.simulators import FirmSimulator, GlobalSimulator
+from oilrisk.estimation.moments.simulators import FirmSimulator, GlobalSimulator, LinearSimulator
 from oilrisk.estimation.moments.targets import Target
 from oilrisk.estimation.moments.trials import Simulator
 from oilrisk.models.document import Document
 from oilrisk.solvers.analysis.requests import make_request
 from oilrisk.solvers.firms.iteration import PolicyIteration
 from oilrisk.solvers.firms.setting import Disasters
+from oilrisk.solvers.switching.expansion import Source
 from oilrisk.solvers.time_iteration import TimeIteration
 from oilrisk.storage.results import Group, Results
 
@@ -101,6 +102,27 @@ class GlobalModel(Subject):
         return GlobalSimulator(plan.final, plan.limits, solution, requests, results.scratch)
 
 
+class LinearisedModel(Subject):
+    step = 1e-4
+
+    def __init__(self, document: Document, folder: Path, record: dict[str, Any] | None) -> None:
+        super().__init__(document, folder, record)
+        self._job = job = linear.restore(record) if record else linear.prepare(inner_job(document, "linear"), folder)
+        self.note, self.record, self.random = job.note, job.record, job.file.simulation is not None
+        self.parameters = dict(zip(job.model.constants, job.expansion.constants.tolist(), strict=True))
+        self._free = list(document.data["estimate"])
+
+    def needs(self, threads: int, batch: int) -> Needs:
+        needs = self._job.needs()
+        return replace(needs, memory=threads * needs.memory)
+
+    def describe(self) -> list[str]:
+        return self._job.describe()
+
+    def simulator(self, results: Results) -> LinearSimulator:
+        return LinearSimulator(Source.of(self._job.model.document, self._free), self._job.file)
+
+
 class FirmModel(Subject):
     step = 0.15  # Its moments move in small jumps, which narrow differences would take for slopes.
     usual_result = "regressions/coefficient"
@@ -145,4 +167,4 @@ class FirmModel(Subject):
         return FirmSimulator(self._job.setting, results["solution"])
 
 
-SUBJECTS: dict[str, type[Subject]] = {"solve": GlobalModel, "firms": FirmModel}
+SUBJECTS: dict[str, type[Subject]] = {"solve": GlobalModel, "linear": LinearisedModel, "firms": FirmModel}

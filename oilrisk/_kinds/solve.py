@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -15,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from oilrisk._jobs import Needs, Summary
+from oilrisk._kinds.model_files import model_record, read_model
 from oilrisk._kinds.solve_schema import SolveFile
 from oilrisk._kinds.solve_summary import summarise, warnings_of
 from oilrisk._kinds.sweep import SweepJob
 from oilrisk.models import schema
 from oilrisk.models.calibration import Calibration
-from oilrisk.models.document import Document, InputError, Key, dotted, parse_document, read_text, suggestion
-from oilrisk.models.model import Model, shipped_models
+from oilrisk.models.document import Document, InputError, Key, dotted, parse_document, suggestion
+from oilrisk.models.model import Model
 from oilrisk.models.system import System
 from oilrisk.models.validation import validate
 from oilrisk.solvers.grid import MAX_POINTS, count_points, points_key, requested_points
@@ -44,15 +43,11 @@ MAX_STEPS = 1000
 
 def prepare(document: Document, folder: Path) -> SolveJob | SweepJob:
     file = validate(document, SolveFile)
-    shipped = shipped_models()
-    path = shipped.get(file.model, folder / file.model)
-    if not os.path.isfile(path):  # noqa: PTH113 (Path's raises on a name that is too long)
-        near = suggestion(file.model, [*shipped, *(other.name for other in folder.glob("*.y*ml"))])
-        raise document.error(("model",), f"'{file.model}' is neither a shipped model nor a file.{near}")
+    text, name = read_model(file.model, document, folder)
     if file.start_from:
         place = document.place(("start_from",))
         document = document.updated(("start_from",), str(Run(folder / file.start_from).path), place)
-    return _job(document, read_text(path), path.name if file.model in shipped else str(path))
+    return _job(document, text, name)
 
 
 def restore(record: dict[str, Any]) -> SolveJob | SweepJob:
@@ -76,12 +71,7 @@ class SolveJob:
         self._system = System(self._calibration)
         self._points = requested_points(self._calibration)
         self.parameters, self.note = self._calibration.parameters, self.model.file.note
-        self.record: dict[str, Any] = {
-            "job": self._file.model_dump(exclude_none=True),
-            "model_file": name,
-            "model_text": text,
-            "input_hashes": {name: f"sha256:{hashlib.sha256(text.encode()).hexdigest()}"},
-        }
+        self.record: dict[str, Any] = {"job": self._file.model_dump(exclude_none=True), **model_record(text, name)}
         if self._file.start_from:
             self.record["start_axes"] = self._start_axes() if start_axes is None else start_axes
 

@@ -10,14 +10,14 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from oilrisk.models import graph
 from oilrisk.models.derivatives import differentiate, jacobian
-from oilrisk.models.document import InputError, Key, dotted
+from oilrisk.models.document import Document, InputError, Key, dotted
 from oilrisk.models.graph import ZERO, Node, parameter, variable
 from oilrisk.models.linear_model import LinearModel, ahead
 from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
@@ -248,3 +248,25 @@ def ergodic(switching: np.ndarray) -> np.ndarray:
     if np.isfinite(found := dense.solve(system, np.eye(len(switching))[-1])).all():
         return np.maximum(found, 0)
     return np.linalg.matrix_power(0.5 * (switching + np.eye(len(switching))), 2**20).mean(axis=0)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model file, with a job's values in it, as it is sent to workers. Each process compiles it once."""
+
+    document: Document = field(compare=False)
+    free: tuple[str, ...]
+    text: str
+
+    @classmethod
+    def of(cls, document: Document, free: Sequence[str] = ()) -> Source:
+        return cls(document, tuple(free), repr(document))
+
+    @property
+    def expander(self) -> Expander:
+        return _compiled(self)
+
+
+@lru_cache(maxsize=4)
+def _compiled(source: Source) -> Expander:
+    return Expander(LinearModel(source.document), source.free)

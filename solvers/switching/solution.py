@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from oilrisk.solvers import dense
-from oilrisk.solvers.dense import add_product, eliminate
+from oilrisk.solvers.dense import add_product, assign, eliminate
 from oilrisk.solvers.kernels import allocating
 from oilrisk.solvers.switching import stability
 from oilrisk.solvers.switching.expansion import Expansion
 
-TOLERANCE = 1e-13
+TOLERANCE = 1e-12
 MAX_ITERATIONS = 20_000
 
 
@@ -64,7 +64,7 @@ class Solution:
 def solve(expansion: Expansion) -> Solution | None:
     """The forward solution, stable or not, if the iteration settles."""
     classes, n, states = expansion.lag.shape
-    others = np.setdiff1d(np.arange(n), expansion.states)
+    others = np.delete(np.arange(n), expansion.states)
     order = np.r_[others, expansion.states]
     lead = expansion.lead.transpose(0, 2, 1, 3).reshape(classes, n, -1)
     system = np.concatenate([expansion.current[:, :, order], expansion.lag, lead], axis=2)
@@ -74,7 +74,7 @@ def solve(expansion: Expansion) -> Solution | None:
         return None
     rows = np.r_[np.arange(len(others), n), np.argsort(order)[expansion.forward]]
     fixed, lead = system[:, rows, len(others) : n + states], system[:, rows, n + states :]
-    is_state = np.isin(expansion.forward, expansion.states)
+    is_state = rows[states:] >= len(others)
     fixed[:, states:][:, is_state] = lead[:, states:][:, is_state] = 0
     fixed[:, states + np.flatnonzero(is_state), np.searchsorted(expansion.states, expansion.forward[is_state])] = -1
     shape = (classes * len(expansion.forward), states)
@@ -98,21 +98,14 @@ def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
     for _ in range(MAX_ITERATIONS):
         change = size = 0.0
         for s in range(classes):
-            for i in range(rows):
-                for j in range(states):
-                    M[i, j] = fixed[s, i, j]
+            assign(M, 1.0, fixed[s], 0)
             add_product(M, 1.0, lead[s], F)
-            for i in range(states):
-                for j in range(states):
-                    both[i, j], both[i, states + j] = M[i, j], fixed[s, i, states + j]
+            assign(both, 1.0, fixed[s], 0)
+            assign(both, 1.0, M, 0)
             if not eliminate(both, states):
                 return -1
-            for i in range(states):
-                for j in range(states):
-                    T[i, j] = -both[i, states + j]
-            for i in range(forward):
-                for j in range(states):
-                    new[i, j] = -fixed[s, states + i, states + j]
+            assign(T, -1.0, both, states)
+            assign(new, -1.0, fixed[s, states:], states)
             add_product(new, -1.0, M[states:], T)
             for i in range(forward):
                 for j in range(states):

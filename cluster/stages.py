@@ -1,0 +1,60 @@
+"""Computations one after another, as one computation."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from oilrisk.cluster.coordinator import Computation, Step
+from oilrisk.cluster.pool import Pool, Site
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`make` may read what earlier stages have stored. A stage that is not `needed` when its turn comes is skipped."""
+
+    make: Callable[[], Computation[Any]]
+    finished: str
+    needed: Callable[[], bool] = lambda: True
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: int = 0
+    inner: dict[str, Any] | None = None
+
+
+class Stages:
+    """Each stage starts without chunks, and is followed by a checkpoint."""
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._stages, self._made = stages, dict[int, Computation[Any]]()
+
+    def start(self) -> Progress:
+        return Progress()
+
+    def step(self, at: Progress, pool: Pool) -> Step[Progress]:
+        if at.stage == len(self._stages):
+            return Step(at, done=True)
+        stage = self._stages[at.stage]
+        if at.inner is None and not stage.needed():
+            return self.step(Progress(at.stage + 1), pool)
+        if at.stage not in self._made:
+            self._made = {at.stage: stage.make()}
+        computation = self._made[at.stage]
+        state = computation.start()
+        if at.inner is not None:
+            state = TypeAdapter(type(state)).validate_python(at.inner)
+        step = computation.step(state, pool)
+        if not step.done:
+            return replace(step, state=Progress(at.stage, dataclasses.asdict(step.state)))
+        pool.each(_clear)
+        return Step(Progress(at.stage + 1), step.progress, stage.finished)
+
+
+def _clear(site: Site) -> None:
+    site.chunks.clear()

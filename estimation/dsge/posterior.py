@@ -1,0 +1,118 @@
+"""The posterior density of a model's parameters, and the reasons for which it can be zero."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from oilrisk.estimation.dsge.filters import StateSpace, kim_filter, state_space
+from oilrisk.estimation.dsge.priors import Priors
+from oilrisk.models.graph import Node, parameter
+from oilrisk.models.linear_model import LinearModel
+from oilrisk.solvers.switching.expansion import Formula, Source, Undefined
+from oilrisk.solvers.switching.solution import Solution, solve
+
+REASONS = {
+    "restricted": "lies outside the prior or its restrictions",
+    "undefined": "has no steady state, or is undefined there",
+    "unstable": "has no stable solution",
+    "indeterminate": "is indeterminate",
+    "singular": "gives the observables a singular covariance",
+}
+
+
+class Rejected(Exception):
+    """The argument is one of the REASONS."""
+
+
+@dataclass(frozen=True)
+class Density:
+    """Logs. `kernel` is the likelihood times the prior of the parameters; `value` is the density of the point u."""
+
+    likelihood: float = -math.inf
+    kernel: float = -math.inf
+    value: float = -math.inf
+    reason: str = ""
+
+
+def sides_of(restriction: str) -> list[str]:
+    """The expressions of `a < b <= c` or `c > b > a`, smallest first."""
+    parts = restriction.replace("<=", "<").replace(">=", ">")
+    if ("<" in parts) == (">" in parts):
+        raise ValueError("expected an ordering such as `a > b`, or `a < b < c`.")
+    return parts.split("<") if "<" in parts else parts.split(">")[::-1]
+
+
+def margins(model: LinearModel, restriction: Sequence[str]) -> list[Node]:
+    """What must be positive."""
+    nodes = [model.constant(side, ("restrictions",)) for side in restriction]
+    return [larger - smaller for smaller, larger in pairwise(nodes)]
+
+
+@lru_cache(maxsize=4)
+def _conditions(source: Source, restrictions: tuple[str, ...], errors: tuple[str | float, ...]) -> Formula:
+    model = source.expander.model
+    outputs = [model.constant(text, ("measurement_errors",)) for text in errors]
+    outputs += [node for text in restrictions for node in margins(model, sides_of(text))]
+    return Formula([parameter(name) for name in model.constants], outputs)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """`y` has a column for each of the variables numbered `observed`. `errors` are their measurement errors' s.d.s."""
+
+    source: Source
+    priors: Priors
+    restrictions: tuple[str, ...]
+    errors: tuple[str | float, ...]
+    observed: np.ndarray
+    y: np.ndarray
+    determinate: bool
+
+    def conditions(self, constants: np.ndarray) -> list[np.ndarray]:
+        """The measurement errors' s.d.s, and the restrictions' margins."""
+        return np.split(
+            _conditions(self.source, self.restrictions, self.errors)(constants[None])[0], [len(self.errors)]
+        )
+
+    def solved(self, x: np.ndarray) -> tuple[Solution, StateSpace]:
+        """Raises Rejected."""
+        try:
+            expansion = self.source.expander(x)
+        except Undefined:
+            raise Rejected("undefined") from None
+        errors, room = self.conditions(expansion.constants)
+        if not (room > 0).all():
+            raise Rejected("restricted")
+        if (solution := solve(expansion)) is None or not solution.stable:
+            raise Rejected("unstable")
+        if self.determinate and not solution.determinate:
+            raise Rejected("indeterminate")
+        if (space := state_space(solution, self.observed, errors)) is None:
+            raise Rejected("unstable")
+        return solution, space
+
+    def log_likelihood(self, space: StateSpace) -> float:
+        return kim_filter(space, self.y)[0]
+
+    def __call__(self, u: np.ndarray) -> Density:
+        x = self.priors.values(u)
+        if not math.isfinite(prior := self.priors.log_density(x)):
+            return Density(reason="restricted")
+        try:
+            with np.errstate(all="ignore"):
+                likelihood = self.log_likelihood(self.solved(x)[1])
+        except Rejected as rejection:
+            return Density(reason=rejection.args[0])
+        if not math.isfinite(likelihood):
+            return Density(reason="singular")
+        return Density(likelihood, likelihood + prior, likelihood + prior + float(np.log(self.priors.slopes(x)).sum()))
+
+    def seconds(self, regimes: int, states: int) -> float:
+        """A rough cost of one call."""
+        return 1e-3 + len(self.y) * math.ceil(regimes / 8) * regimes * (states + self.y.shape[1]) ** 2 * 8e-9

@@ -1,0 +1,101 @@
+"""The sections for a first-order solution."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from oilrisk._report.parts import Figure, Section, Table
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+MAX_LINES = 8
+MAX_TERMS = 12
+
+
+def sections(tree: xarray.DataTree, variables: list[str], shocks: list[str]) -> list[Section]:
+    found = [solution(tree, variables), variance(tree, variables, shocks), responses(tree, variables, shocks)]
+    return found + ([_simulation(tree, variables)] if "simulation" in tree.children else [])
+
+
+def solution(tree: xarray.DataTree, variables: list[str]) -> Section:
+    linear, warnings = tree["linear"].to_dataset().sel(variable=variables).load(), []
+    text = [f"The spectral radius of the second moments is {float(linear.radius):.4g}."]
+    if not linear.attrs["stable"]:
+        text += ["The solution has a unit root, and so no ergodic moments."]
+    if linear.attrs["determinate"]:
+        text += ["No other stable solution exists."]
+    else:
+        warnings += ["the model is indeterminate: other stable solutions exist, if only with sunspots."]
+    if "solutions" in tree.children:
+        found = tree["solutions"]
+        text += [f"{found.attrs['starts']} random starts found {found.sizes['solution']} stable solution(s) in all."]
+    if perturbed := linear.attrs["perturbed"]:
+        text += [f"Expanded around the ergodic mean of {', '.join(perturbed)}."]
+    terms = [
+        linear[name].stack(row=["regime", "variable"]).transpose("row", ...).to_pandas()
+        for name in ("transition", "impact", "constant")
+    ]
+    rule = pd.concat([terms[0].add_suffix("(-1)"), terms[1], terms[2].rename("constant")], axis=1).round(12)
+    rule = rule.loc[:, rule.any()].rename_axis(columns=None)
+    tables = [Table("solution", "The solution, in deviations from the steady state", rule)] * (
+        rule.shape[1] <= MAX_TERMS
+    )
+    moments = pd.DataFrame({"Steady state": tree["steady_state"].value.to_series()})
+    for name, heading in {"mean": "Mean", "sd": "S.d.", "autocorrelation": "Autocorrelation"}.items():
+        if "moments" in tree.children:
+            moments[heading] = tree["moments"][name].values
+    return Section(
+        "Solution",
+        [" ".join(text)],
+        [],
+        [*tables, Table("moments", "Ergodic moments", moments.loc[variables])],
+        warnings,
+    )
+
+
+def variance(tree: xarray.DataTree, variables: list[str], shocks: list[str]) -> Section:
+    shares, tables = tree["variance"].share.sel(variable=variables).stack(row=["regime", "variable"]), []
+    for shock in shocks:
+        frame = pd.DataFrame(shares.sel(shock=shock).transpose("row", "horizon").to_pandas())
+        tables.append(Table(f"variance-{shock}", f"Percent of forecast-error variance due to {shock}", frame, ".2f"))
+    text = ["Each regime is taken to last. Horizon 1 is the period of the shock."]
+    return Section(
+        "Variance decomposition", text, [], tables, detail=len(shocks) > 1 or tree["variance"].sizes["shock"] == 1
+    )
+
+
+def responses(tree: xarray.DataTree, variables: list[str], shocks: list[str]) -> Section:
+    def figure(shock: str) -> Figure:
+        values = tree["responses"].held.sel(variable=variables, shock=shock).load()
+        lines = dict[bytes, list[str]]()  # Regimes in which the response is the same share a line.
+        for regime in values.regime.values:
+            lines.setdefault((values.sel(regime=regime).values.round(10) + 0.0).tobytes(), []).append(str(regime))
+
+        def draw(axes: Axes, index: int) -> None:
+            for number, regimes in enumerate(list(lines.values())[:MAX_LINES]):
+                shared = [
+                    parts[0] for parts in zip(*(r.split(", ") for r in regimes), strict=False) if len(set(parts)) == 1
+                ]
+                line = values.sel(regime=regimes[0]).isel(variable=index)
+                axes.plot(values.period, line, "--" if number >= 6 else "-", label=", ".join(shared) or regimes[0])
+            axes.axhline(0, color="black", linewidth=0.5)
+
+        caption = f"Responses to one standard deviation of {shock}, while the regime lasts"
+        return Figure(f"responses-{shock}", caption, variables, draw, "Period", "Deviation")
+
+    return Section("Responses", figures=[figure(shock) for shock in shocks])
+
+
+def _simulation(tree: xarray.DataTree, variables: list[str]) -> Section:
+    values = tree["simulation"].value.isel(period=slice(400))
+
+    def draw(axes: Axes, index: int) -> None:
+        axes.plot(values.period, values.sel(variable=variables[index]), linewidth=0.7)
+
+    return Section(
+        "Simulation", figures=[Figure("simulation", "The start of the simulation", variables, draw, "Period")]
+    )
