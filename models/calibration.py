@@ -57,6 +57,10 @@ class Calibration:
                 raise self.model.document.error(key, cause)
         return without_risk([node])[0]
 
+    def _is_shifted(self, name: str) -> bool:
+        numbers = {leaf: graph.number(value) for leaf, value in self.values.items() if leaf.op == "parameter"}
+        return graph.substitute([self.shift(name)], numbers)[0] is not graph.ZERO
+
     def _finite(self, node: Node, key: Key) -> float:
         value = float(graph.evaluate([node], self.values)[0])
         if not np.isfinite(value):
@@ -79,4 +83,7 @@ class Calibration:
                     cause = f"must lie strictly between -1 and 1, but is {rho:g}."
                     raise self.model.document.error(("exogenous", name, "rho"), cause)
                 shift = self._finite(self.shift(name), ("exogenous", name, "shift"))
+                if process.bounds is None and self._is_shifted(name):
+                    cause = f"this is not zero, so '{name}' needs `bounds`, in the model or in the job's `grid`."
+                    raise self.model.document.error(("exogenous", name, "shift"), cause)
                 self._hold(name, self.number(process.mean, ("exogenous", name, "mean")) + shift / (1 - rho))

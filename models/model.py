@@ -72,7 +72,7 @@ class Model:
             raise self.document.error((*key, "process"), cause + suggestion(kind, PROCESSES))
         process = validate(self.document, PROCESSES[kind], key)
         if isinstance(process, Autoregression) and process.bounds is None:
-            for option in sorted({"shift", "capped", "nodes", "rule"} & process.model_fields_set):
+            for option in sorted({"capped", "nodes", "rule"} & process.model_fields_set):
                 raise self.document.error((*key, option), "this applies only to an ar1 that has `bounds`.")
         if isinstance(process, MarkovChain):
             size = len(process.values)

@@ -53,7 +53,7 @@ def kim_filter(space: StateSpace, y: np.ndarray) -> tuple[float, np.ndarray]:
     filtered, count = np.empty((len(y), len(space.switching))), y.shape[1]
     known, delay = _revealed(space, count)
     order, complete = np.argsort(known, kind="stable"), np.isfinite(y).all(axis=1)
-    settled = np.convolve(complete, np.ones(delay))[: len(y)] == delay
+    settled = np.convolve(np.r_[complete, False], np.ones(delay))[: len(y)] == delay
     hidden = len(known) - known.sum() * np.r_[False, settled]
     rows = np.r_[:count, count + order]
     W, noise = space.W[:, rows[:, None], order], space.noise[:, rows[:, None], rows]

@@ -16,6 +16,7 @@ from oilrisk.models.graph import Node, parameter
 from oilrisk.models.linear_model import LinearModel
 from oilrisk.solvers.switching.expansion import Formula, Source, Undefined
 from oilrisk.solvers.switching.solution import Solution, solve
+from oilrisk.solvers.switching.stability import certificate
 
 REASONS = {
     "restricted": "lies outside the prior or its restrictions",
@@ -100,18 +101,29 @@ class Posterior:
     def log_likelihood(self, space: StateSpace) -> float:
         return kim_filter(space, self.y)[0]
 
-    def __call__(self, u: np.ndarray) -> Density:
+    def __call__(self, u: np.ndarray, barrier: float = 0) -> Density:
+        """A `barrier` weighs a term in the kernel that falls without limit towards the edges of what is allowed."""
         x = self.priors.values(u)
         if not math.isfinite(prior := self.priors.log_density(x)):
             return Density(reason="restricted")
         try:
             with np.errstate(all="ignore"):
-                likelihood = self.log_likelihood(self.solved(x)[1])
+                solution, space = self.solved(x)
+                kernel = (likelihood := self.log_likelihood(space)) + prior
         except Rejected as rejection:
             return Density(reason=rejection.args[0])
         if not math.isfinite(likelihood):
             return Density(reason="singular")
-        return Density(likelihood, likelihood + prior, likelihood + prior + float(np.log(self.priors.slopes(x)).sum()))
+        kernel += barrier and barrier * self._log_room(solution)
+        return Density(likelihood, kernel, kernel + float(np.log(self.priors.slopes(x)).sum()))
+
+    def _log_room(self, solution: Solution) -> float:
+        room = self.conditions(solution.expansion.constants)[1]
+        total = float(np.log(room / (1 + room)).sum())
+        for K in [solution.backward_operator, solution.forward_operator][: 1 + self.determinate]:
+            V = certificate(K, 1e-9)
+            total -= math.inf if V is None else math.log1p(np.einsum("sii->", V))
+        return total
 
     def seconds(self, regimes: int, states: int) -> float:
         """A rough cost of one call."""

@@ -29,6 +29,7 @@ parameters:
   rho_o: 0.8
   sd_o: 0.012
   disruption: 0.15            # share of world oil supply lost in a disaster
+  lasting: 0                  # share of each quarter's loss that fades with ao; needs bounds for ao
   p_enter: 0.01
   p_stay: 2/3
 
@@ -97,7 +98,7 @@ parameters:
 exogenous:
   a1: {process: ar1, rho: rho_a, sigma: sd_a, points: 7}    # productivity
   a2: {process: ar1, rho: rho_a, sigma: sd_a, points: 7}
-  ao: {process: ar1, rho: rho_o, sigma: sd_o, points: 7}    # foreign oil supply
+  ao: {process: ar1, rho: rho_o, sigma: sd_o, points: 7, shift: -lasting*zeta*v(+1)}    # foreign oil supply
   v:                                                        # oil disaster
     process: markov
     values: [0, 1]
@@ -140,7 +141,7 @@ definitions:
   po: mpo1
   tau: po/mpo2
   os1: os1_0
-  os2: os2_0*exp(ao - zeta*v)
+  os2: os2_0*exp(ao - (1 - lasting)*zeta*v)
 
   # Real GDP: value added at steady-state prices
   gdp1: y1 - o1 + os1

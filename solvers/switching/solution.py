@@ -19,6 +19,7 @@ from oilrisk.solvers.switching.expansion import Expansion
 
 TOLERANCE = 1e-12
 MAX_ITERATIONS = 20_000
+EXTRAPOLATE_EVERY = 12
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,21 @@ def solve(expansion: Expansion) -> Solution | None:
 
 
 @allocating
+def _sum_the_tail(x: np.ndarray, last: np.ndarray, earlier: np.ndarray) -> None:
+    """Where steps shrink in a straight line, jump to their limit. That shortens the way but keeps the destination."""
+    new = old = both = size = 0.0
+    for at in range(len(x)):
+        step, before = x[at] - last[at], last[at] - earlier[at]
+        new, old, both, size = new + step**2, old + before**2, both + step * before, size + x[at] ** 2
+    if 0 < both < old:
+        ratio = both / old
+        reach = ratio / (1 - ratio)
+        if 1 - both**2 / (new * old) < (0.3 * (1 - ratio)) ** 2 and reach**2 * new < 0.01 * size:
+            for at in range(len(x)):
+                x[at] += reach * (x[at] - last[at])
+
+
+@allocating
 def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
     """F stacks the forward variables' slopes in each class. Return 1 if it settles, 0 if not and -1 if it is singular.
 
@@ -95,7 +111,8 @@ def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
     forward = rows - states
     M, both = np.empty((rows, states)), np.empty((states, 2 * states))
     T, new = np.empty((states, states)), np.empty((forward, states))
-    for _ in range(MAX_ITERATIONS):
+    earlier = last = F.copy()
+    for iteration in range(1, MAX_ITERATIONS):
         change = size = 0.0
         for s in range(classes):
             assign(M, 1.0, fixed[s], 0)
@@ -114,6 +131,9 @@ def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
                     F[s * forward + i, j] = new[i, j]
         if change <= TOLERANCE**2 * size or not size < 1e30:
             return int(size < 1e30)
+        if iteration % EXTRAPOLATE_EVERY == 0:
+            _sum_the_tail(F.ravel(), last.ravel(), earlier.ravel())
+            earlier, last = last, F.copy()
     return 0
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from oilrisk.solvers.dense import add_product
+from oilrisk.solvers.dense import add_product, cholesky
 from oilrisk.solvers.kernels import allocating
 
 MAX_DOUBLINGS = 26  # A root within about 1e-6 of one counts as unstable.
-MAX_SWEEPS = 20_000
+MAX_SWEEPS = 5000
+EXTRAPOLATE_EVERY = 4
 EXPLODED = 1e30
 DENSE_LIMIT = 400
 
@@ -30,6 +31,19 @@ def _squares(matrix: np.ndarray) -> float:
 
 
 @allocating
+def _extrapolate(V: np.ndarray, last_V: np.ndarray, rest: np.ndarray, last_rest: np.ndarray) -> None:
+    """Go on along the last sweep's direction to where the residual is least, if that at least halves it."""
+    along = length = size = 0.0
+    for at in range(len(V)):
+        change = rest[at] - last_rest[at]
+        along, length, size = along + rest[at] * change, length + change**2, size + rest[at] ** 2
+    if along**2 > 0.75 * length * size:
+        for at in range(len(V)):
+            V[at] -= along / length * (V[at] - last_V[at])
+            rest[at] -= along / length * (rest[at] - last_rest[at])
+
+
+@allocating
 def _accumulate(K: np.ndarray, turned: np.ndarray, rest: np.ndarray, V: np.ndarray, tolerance: float) -> bool:
     count, size = rest.shape[:2]
     powers, work = np.zeros((2, count, MAX_DOUBLINGS + 1, size, size)), np.empty((size, size))
@@ -44,7 +58,10 @@ def _accumulate(K: np.ndarray, turned: np.ndarray, rest: np.ndarray, V: np.ndarr
             for side in range(2):
                 add_product(powers[side, s, depths[s] + 1], 1.0, powers[side, s, depths[s]], powers[side, s, depths[s]])
             depths[s] += 1
-    for _ in range(MAX_SWEEPS):
+    last_V, last_rest = V, rest
+    for sweep in range(1, MAX_SWEEPS):
+        if sweep % EXTRAPOLATE_EVERY == 0:
+            last_V, last_rest = V.copy(), rest.copy()
         for s in range(count):
             for d in range(depths[s]):
                 _add_sandwich(rest[s], powers[0, s, d], rest[s], powers[1, s, d], work)
@@ -54,6 +71,8 @@ def _accumulate(K: np.ndarray, turned: np.ndarray, rest: np.ndarray, V: np.ndarr
             for i in range(size):
                 for j in range(size):
                     V[s, i, j], rest[s, i, j] = V[s, i, j] + rest[s, i, j], 0.0
+        if sweep % EXTRAPOLATE_EVERY == 0:
+            _extrapolate(V.ravel(), last_V.ravel(), rest.ravel(), last_rest.ravel())
         left = _squares(rest.reshape(-1, size))
         if left <= tolerance**2 or not left < EXPLODED:
             return left <= tolerance**2
@@ -61,7 +80,7 @@ def _accumulate(K: np.ndarray, turned: np.ndarray, rest: np.ndarray, V: np.ndarr
 
 
 def lyapunov(K: np.ndarray, C: np.ndarray, tolerance: float = 1e-12) -> np.ndarray | None:
-    """V, to a residual of `tolerance` times the largest entry of C; or None if the series for it diverges.
+    """V, to a residual of `tolerance` times the largest entry of C; or None if it is not found.
 
     Each regime's own equation is solved by doubling, and what that passes to the others is their next residual.
     """
@@ -72,17 +91,21 @@ def lyapunov(K: np.ndarray, C: np.ndarray, tolerance: float = 1e-12) -> np.ndarr
     return V * size if _accumulate(*arrays, V, tolerance) else None
 
 
-def contracts(K: np.ndarray) -> bool:
-    """Whether V -> sum K V K' has a spectral radius below one.
+def certificate(K: np.ndarray, tolerance: float = 0.5) -> np.ndarray | None:
+    """A positive definite V that exceeds its image sum K V K', which exists just if that map's radius is below one.
 
-    It has if and only if some positive definite V exceeds its image. With C = I, a residual below one shows such a V,
-    so neither an eigenvalue nor a Kronecker product is needed.
+    The solution for C = I is one, even with a residual of a half, so no eigenvalue or Kronecker product is needed.
     """
-    return lyapunov(K, np.tile(np.eye(K.shape[-1]), (len(K), 1, 1)), 0.5) is not None
+    V = lyapunov(K, np.tile(np.eye(K.shape[-1]), (len(K), 1, 1)), tolerance)
+    return V if V is not None and all(np.isfinite(cholesky(block)).all() for block in V) else None
+
+
+def contracts(K: np.ndarray) -> bool:
+    return certificate(K) is not None
 
 
 def radius(K: np.ndarray) -> float:
-    """That spectral radius, for reports."""
+    """That map's spectral radius, for reports."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     shape = (len(K), *K.shape[2:])
