@@ -18,7 +18,9 @@ import psutil
 
 from oilrisk.cluster.pool import Site
 
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+HERE = Path(__file__).resolve().parent
+EXAMPLES = HERE.parent / "examples"
+DATA = Path(os.environ.get("OILRISK_DATA", HERE.parent.parent / "shared" / "data"))
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,16 @@ def trade(site: Site, size: int) -> None:
     """A round that only sends `size` bytes to the next worker. It is here so that workers can import it."""
     if size:
         site.send((site.rank + 1) % site.size, np.zeros(size, np.uint8))
+
+
+def peer(*requirements: str) -> Path:
+    """The Python of a virtual environment of its own for another package, which is made on first use."""
+    folder = HERE.parent / "build" / "peers" / re.split(r"\W", requirements[0])[0]
+    if not (folder / "installed").exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / "bin" / "pip", "install", "--quiet", *requirements], check=True)
+        (folder / "installed").touch()
+    return folder / "bin" / "python"
 
 
 def machine() -> str:
