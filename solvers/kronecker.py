@@ -16,33 +16,26 @@ import numpy as np
 
 from oilrisk.cluster.pool import Site, share
 from oilrisk.solvers.kernels import fused
+from oilrisk.solvers.lanes import WIDTH, filled, load, store
 
 _BLOCK_BYTES = 400_000  # Two blocks fit in an L2 cache.
 
 
 class Factor(NamedTuple):
-    """A matrix that acts along one `axis`, by rows, without its zeros but padded to fours of entries."""
+    """A matrix that acts along one `axis`, by rows, without its zeros."""
 
     starts: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
+    height: int
     width: int
     axis: int
 
     @classmethod
     def of(cls, matrix: np.ndarray, axis: int) -> Factor:
-        rows = [np.flatnonzero(row) for row in matrix]
-        lengths = [max(4, -(-len(row) // 4) * 4) for row in rows]
-        starts = np.concatenate([[0], np.cumsum(lengths)])
-        columns, weights = np.zeros(starts[-1], np.int64), np.zeros(starts[-1])
-        for start, length, row, values in zip(starts, lengths, rows, matrix, strict=False):
-            columns[start : start + length] = np.resize(row, length)
-            weights[start : start + len(row)] = values[row]
-        return cls(starts, columns, weights, matrix.shape[1], axis)
-
-    @property
-    def height(self) -> int:
-        return len(self.starts) - 1
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+        return cls(starts, columns.copy(), matrix[rows, columns].astype(float), len(matrix), matrix.shape[1], axis)
 
 
 def factors_of(matrices: Sequence[np.ndarray]) -> list[Factor]:
@@ -58,27 +51,36 @@ def multiply(factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.
         last = index == len(factors) - 1 and index > 0
         result = out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
         _along_axis(factor, source, result.reshape(len(source), factor.height, after))
-    if out is not None:
+    if out is not None and len(factors) < 2:
         out.reshape(-1)[:] = result
     return result
 
 
 @fused
 def _along_axis(factor: Factor, source: np.ndarray, target: np.ndarray) -> None:
-    columns, weights = factor.columns, factor.weights
+    """Four vectors at a time keep the multipliers busy. A sum's order is the same wherever it lies."""
+    length = source.shape[2]
+    wide = length - length % (4 * WIDTH)
     for outer in range(len(source)):
-        rows = source[outer]
-        for i in range(target.shape[1]):
-            out = target[outer, i]
-            for at in range(factor.starts[i], factor.starts[i + 1], 4):
-                a, b, c, d = (rows[columns[at]], rows[columns[at + 1]], rows[columns[at + 2]], rows[columns[at + 3]])
-                p, q, r, s = weights[at], weights[at + 1], weights[at + 2], weights[at + 3]
-                if at == factor.starts[i]:
-                    for j in range(len(out)):
-                        out[j] = p * a[j] + q * b[j] + r * c[j] + s * d[j]
-                else:
-                    for j in range(len(out)):
-                        out[j] = out[j] + p * a[j] + q * b[j] + r * c[j] + s * d[j]
+        for j in range(0, wide, 4 * WIDTH):
+            for i in range(factor.height):
+                a = b = c = d = filled(0.0)
+                for at in range(np.uint64(factor.starts[i]), np.uint64(factor.starts[i + 1])):
+                    row, weight = factor.columns[at], factor.weights[at]
+                    a += load(source, (outer, row, j), WIDTH) * weight
+                    b += load(source, (outer, row, j + WIDTH), WIDTH) * weight
+                    c += load(source, (outer, row, j + 2 * WIDTH), WIDTH) * weight
+                    d += load(source, (outer, row, j + 3 * WIDTH), WIDTH) * weight
+                store(target, (outer, i, j), a, WIDTH)
+                store(target, (outer, i, j + WIDTH), b, WIDTH)
+                store(target, (outer, i, j + 2 * WIDTH), c, WIDTH)
+                store(target, (outer, i, j + 3 * WIDTH), d, WIDTH)
+        for j in range(wide, length, WIDTH):
+            for i in range(factor.height):
+                a = filled(0.0)
+                for at in range(np.uint64(factor.starts[i]), np.uint64(factor.starts[i + 1])):
+                    a += load(source, (outer, factor.columns[at], j), length - j) * factor.weights[at]
+                store(target, (outer, i, j), a, length - j)
 
 
 class Columns(NamedTuple):

@@ -6,6 +6,7 @@ add, subtract, multiply and divide, among themselves and with floats.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, cast
@@ -30,6 +31,12 @@ _lanes = _Lanes("lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line."""
+    memory = np.zeros((size := math.prod(shape)) + WIDTH)
+    return memory[-memory.ctypes.data % (8 * WIDTH) // 8 :][:size].reshape(shape)
+
+
 def _spread(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
@@ -43,32 +50,68 @@ def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> A
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), args, **options)
 
 
-def _place(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
-    """The address of `array[index]`, and the mask of the first `count` lanes."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    parts = zip(cgutils.unpack_tuple(builder, args[1]), signature.args[1], strict=True)
-    index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
-    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, index)
-    count = _spread(builder, context.cast(builder, args[-1], signature.args[-1], types.int64))
-    return builder.bitcast(pointer, _VECTOR.as_pointer()), builder.icmp_signed("<", _LANE_NUMBERS, count)
+def _pointer(context: Any, builder: Any, kinds: Any, args: Any, rows_down: int = 0) -> Any:
+    """The address of `array[index]`, from those two arguments; or of the same place some rows further down."""
+    array = context.make_array(kinds[0])(context, builder, args[0])
+    parts = zip(cgutils.unpack_tuple(builder, args[1]), kinds[1], strict=True)
+    first, *rest = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
+    pointer = cgutils.get_item_pointer(
+        context, builder, kinds[0], array, [builder.add(first, first.type(rows_down)), *rest]
+    )
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _read(builder: Any, pointer: Any, count: Any) -> Any:
+    mask = builder.icmp_signed("<", _LANE_NUMBERS, _spread(builder, count))
+    return _call(builder, "masked.load.v8f64.p0", _VECTOR, pointer, _ALIGNMENT, mask, ir.Constant(_VECTOR, None))
+
+
+def _write(builder: Any, pointer: Any, value: Any, count: Any) -> None:
+    mask = builder.icmp_signed("<", _LANE_NUMBERS, _spread(builder, count))
+    _call(builder, "masked.store.v8f64.p0", ir.VoidType(), value, pointer, _ALIGNMENT, mask)
 
 
 @intrinsic
 def _load(context: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, mask = _place(context, builder, signature, args)
-        return _call(builder, "masked.load.v8f64.p0", _VECTOR, pointer, _ALIGNMENT, mask, ir.Constant(_VECTOR, None))
+        return _read(builder, _pointer(context, builder, signature.args, args), args[2])
 
-    return _lanes(array, index, count), generate
+    return _lanes(array, index, types.int64), generate
 
 
 @intrinsic
 def _store(context: Any, array: Any, index: Any, value: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer, mask = _place(context, builder, signature, args)
-        _call(builder, "masked.store.v8f64.p0", ir.VoidType(), args[2], pointer, _ALIGNMENT, mask)
+        _write(builder, _pointer(context, builder, signature.args, args), *args[2:])
 
-    return types.void(array, index, value, count), generate
+    return types.void(array, index, value, types.int64), generate
+
+
+@intrinsic
+def _turn(context: Any, source: Any, start: Any, target: Any, end: Any, rows: Any, columns: Any) -> Any:
+    """Transpose a tile of up to eight rows and columns in registers, by three perfect shuffles."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        def count(line: int, lines: Any, length: Any) -> Any:
+            return builder.select(builder.icmp_signed("<", lines.type(line), lines), length, length.type(0))
+
+        kinds, (rows, columns), half = signature.args, args[4:], WIDTH // 2
+        tile = [
+            _read(builder, _pointer(context, builder, kinds, args, i), count(i, rows, columns)) for i in range(WIDTH)
+        ]
+        orders = [[side + lane // 2 + WIDTH * (lane % 2) for lane in range(WIDTH)] for side in (0, half)]
+        masks = [ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order) for order in orders]
+        for _ in range(3):
+            tile = [builder.shuffle_vector(tile[i], tile[i + half], mask) for i in range(half) for mask in masks]
+        for j, value in enumerate(tile):
+            _write(builder, _pointer(context, builder, kinds[2:], args[2:], j), value, count(j, columns, rows))
+
+    return types.void(source, start, target, end, types.int64, types.int64), generate
+
+
+@intrinsic
+def _absolute(context: Any, value: Any) -> Any:
+    return _lanes(_lanes), lambda context, builder, signature, args: _call(builder, "fabs.v8f64", _VECTOR, *args)
 
 
 @intrinsic
@@ -106,3 +149,5 @@ load = cast(Callable[[np.ndarray, tuple[int, ...], int], Any], _load)
 store = cast(Callable[[np.ndarray, tuple[int, ...], Any, int], None], _store)
 filled = cast(Callable[[float], Any], _filled)
 total = cast(Callable[[Any], float], _total)
+absolute = cast(Callable[[Any], Any], _absolute)
+turn = cast(Callable[[np.ndarray, tuple[int, int], np.ndarray, tuple[int, int], int, int], None], _turn)

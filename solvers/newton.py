@@ -11,6 +11,7 @@ import numpy as np
 
 from oilrisk.models.pipeline import LANES
 from oilrisk.solvers.kernels import call, inlined, kernel
+from oilrisk.solvers.lanes import WIDTH, absolute, filled, load, store, total, turn
 
 DIRECT, INTERPOLATE, INTEGRATE = range(3)
 MAX_EVALUATIONS = 60
@@ -71,11 +72,13 @@ class Points(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The pipeline's rows; each lane's row of `Points`; and room for one lookup."""
+    """The pipeline's rows; each lane's row of `Points`; and by lane, a lookup, the sum of several, and a weight."""
 
     rows: np.ndarray
     source: np.ndarray
     found: np.ndarray
+    summed: np.ndarray
+    weights: np.ndarray
 
 
 @kernel
@@ -87,9 +90,7 @@ def evaluate_points(
         count = min(LANES, len(results) - first)
         _load(program, points, work, policies, first, count)
         _evaluate(program, table, points, work)
-        for lane in range(count):
-            for column in range(results.shape[1]):
-                results[first + lane, column] = work.rows[program.result + column, lane]
+        _transpose(work.rows, program.result, results, first, results.shape[1], count)
 
 
 @kernel
@@ -124,6 +125,10 @@ def solve_points(
         for _ in range(MAX_EVALUATIONS):
             _evaluate(program, table, points, work)
             evaluations += active
+            if active == LANES and _all_but_solved(program, rows, floors, tolerance):
+                for lane in range(LANES):
+                    search[3 * n + 2, lane] = _SOLVED
+                break
             for lane in range(count):
                 if search[3 * n + 2, lane] == _ACTIVE:
                     search[3 * n + 2, lane] = status = _advance(program, rows, lane, search, floors, tolerance)
@@ -132,12 +137,38 @@ def solve_points(
                         work.source[lane] = -1
             if active == 0:
                 break
+        _transpose(rows, program.policy, solutions, first, n, count)
         for lane in range(count):
-            node = first + lane
-            failed[node] = search[3 * n + 2, lane] != _SOLVED
-            for j in range(n):
-                solutions[node, j] = guesses[node, j] if failed[node] else rows[program.policy + j, lane]
+            failed[first + lane] = lost = search[3 * n + 2, lane] != _SOLVED
+            for j in range(n if lost else 0):
+                solutions[first + lane, j] = guesses[first + lane, j]
     return evaluations
+
+
+@inlined
+def _transpose(source: np.ndarray, start: int, target: np.ndarray, end: int, rows: int, columns: int) -> None:
+    """target[end + j, i] = source[start + i, j]."""
+    for i in range(0, rows, WIDTH):
+        for j in range(0, columns, WIDTH):
+            turn(source, (start + i, j), target, (end + j, i), rows - i, columns - j)
+
+
+@inlined
+def _all_but_solved(program: Program, rows: np.ndarray, floors: np.ndarray, tolerance: float) -> bool:
+    """If every lane's step is clearly small, as it usually is, take them all. That is what `_advance` would do."""
+    excess = filled(0.0)
+    for j in range(len(floors)):
+        for lane in range(0, LANES, WIDTH):
+            allowed = (absolute(load(rows, (program.policy + j, lane), WIDTH)) + floors[j]) * (0.499 * tolerance)
+            gap = absolute(load(rows, (program.result + j, lane), WIDTH)) - allowed
+            excess += gap + absolute(gap)
+    if total(excess) != 0:
+        return False
+    for j in range(len(floors)):
+        for lane in range(0, LANES, WIDTH):
+            step = load(rows, (program.result + j, lane), WIDTH)
+            store(rows, (program.policy + j, lane), load(rows, (program.policy + j, lane), WIDTH) - step, WIDTH)
+    return True
 
 
 @inlined
@@ -147,11 +178,11 @@ def _advance(
     """Judge the point that a lane has just evaluated, and set its next one."""
     n, policy = len(floors), program.policy
     step, residual, weight = program.result, program.result + n, program.result + 2 * n
-    small, total = True, 0.0
+    small, sizes = True, 0.0
     for j in range(n):
         size = abs(rows[step + j, lane])
         small &= size <= tolerance * max(abs(rows[policy + j, lane]), floors[j])
-        total += size
+        sizes += size
     if small:
         for j in range(n):
             rows[policy + j, lane] -= rows[step + j, lane]
@@ -160,7 +191,7 @@ def _advance(
     length, merit = search[3 * n + 1, lane], 0.0
     for j in range(n):
         merit += (search[2 * n + j, lane] * rows[residual + j, lane]) ** 2
-    if total < np.inf and (length == 0 or merit < search[3 * n, lane]):
+    if sizes < np.inf and (length == 0 or merit < search[3 * n, lane]):
         length, merit = 1.0, 0.0
         for j in range(n):
             search[j, lane], search[n + j, lane] = rows[policy + j, lane], rows[step + j, lane]
@@ -181,16 +212,22 @@ def _advance(
 def _load(program: Program, points: Points, work: Workspace, policies: np.ndarray, first: int, count: int) -> None:
     rows, (period, endogenous) = work.rows, points.endogenous.shape
     source, offset, within = first // points.run, first % points.run, first % period
-    for lane in range(count):
-        work.source[lane] = source
-        for axis in range(endogenous):
-            rows[program.state + axis, lane] = points.endogenous[within, axis]
+    _transpose(policies, first, rows, program.policy, count, policies.shape[1])
+    if within + count <= period and offset + count <= points.run:  # All in one slab, as on a grid most blocks are.
+        _transpose(points.endogenous, within, rows, program.state, count, endogenous)
         for axis in range(points.exogenous.shape[1]):
-            rows[program.state + endogenous + axis, lane] = points.exogenous[source, axis]
-        for j in range(policies.shape[1]):
-            rows[program.policy + j, lane] = policies[first + lane, j]
-        within = within + 1 if within + 1 < period else 0
-        source, offset = (source, offset + 1) if offset + 1 < points.run else (source + 1, 0)
+            _fill(rows, program.state + endogenous + axis, points.exogenous[source, axis])
+        for lane in range(count):
+            work.source[lane] = source
+    else:
+        for lane in range(count):
+            work.source[lane] = source
+            for axis in range(endogenous):
+                rows[program.state + axis, lane] = points.endogenous[within, axis]
+            for axis in range(points.exogenous.shape[1]):
+                rows[program.state + endogenous + axis, lane] = points.exogenous[source, axis]
+            within = within + 1 if within + 1 < period else 0
+            source, offset = (source, offset + 1) if offset + 1 < points.run else (source + 1, 0)
     for lane in range(count, LANES):
         work.source[lane] = -1
     call(program.on_state, (rows.ctypes.data,))
@@ -202,60 +239,78 @@ def _evaluate(program: Program, table: Table, points: Points, work: Workspace) -
     rows = work.rows
     call(program.on_policy, (rows.ctypes.data,))
     if program.mode == INTERPOLATE:
-        for row in range(program.found, program.found + program.found_count):
-            for lane in range(LANES):
-                rows[row, lane] = 0.0
         for column in range(points.slabs.shape[1]):
-            _look_up(program, table, points, work, column, True)
+            _weigh(points, work, column)
+            _look_up(program, table, points, work, column)
+            _add_found(program, work, column == 0)
+        _transpose(work.summed, 0, rows, program.found, LANES, program.found_count)
     elif program.mode == INTEGRATE:
         for row in range(program.integral, program.integral + program.term_count):
-            for lane in range(LANES):
-                rows[row, lane] = 0.0
+            _fill(rows, row, 0.0)
         for column in range(points.slabs.shape[1]):
             _integrate(program, table, points, work, column)
     call(program.on_result, (rows.ctypes.data,))
 
 
 @inlined
-def _look_up(program: Program, table: Table, points: Points, work: Workspace, column: int, add: bool) -> None:
-    """Look up each lane's slab in one column of `points.slabs`; `add` the result with its weight, or set it."""
-    rows, found, target = work.rows, work.found, work.rows[program.found :]
+def _fill(rows: np.ndarray, row: int, value: float) -> None:
+    for lane in range(0, LANES, WIDTH):
+        store(rows, (row, lane), filled(value), WIDTH)
+
+
+@inlined
+def _weigh(points: Points, work: Workspace, column: int) -> int:
+    """Set each lane's weight on one column of `points.slabs`, and count those that have any."""
+    count = 0
     for lane in range(LANES):
         source = work.source[lane]
-        if source >= 0 and points.weights[source, column] != 0:
-            slab = table.coefficients[points.slabs[source, column]].ctypes.data
-            point = rows[program.point, lane:].ctypes.data
-            call(program.lookup, (slab, table.axes.ctypes.data, point, found[lane].ctypes.data))
+        work.weights[lane] = points.weights[source, column] if source >= 0 else 0.0
+        count += work.weights[lane] != 0
+    return count
+
+
+@inlined
+def _look_up(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
     for lane in range(LANES):
-        source = work.source[lane]
-        weight = points.weights[source, column] if source >= 0 else 0.0
-        for row in range(program.found_count if weight != 0 else 0):
-            if add:
-                target[row, lane] += weight * found[lane, row]
-            else:
-                target[row, lane] = found[lane, row]
+        if work.weights[lane] != 0:
+            slab = table.coefficients[points.slabs[work.source[lane], column]].ctypes.data
+            point = work.rows[program.point, lane:].ctypes.data
+            call(program.lookup, (slab, table.axes.ctypes.data, point, work.found[lane].ctypes.data))
+
+
+@inlined
+def _add_found(program: Program, work: Workspace, first: bool) -> None:
+    for lane in range(LANES):
+        weight = work.weights[lane]
+        for j in range(0, program.found_count, WIDTH):
+            before = filled(0.0) if first else load(work.summed, (lane, j), WIDTH)
+            store(
+                work.summed,
+                (lane, j),
+                before + load(work.found, (lane, j), WIDTH) * weight if weight else before,
+                WIDTH,
+            )
 
 
 @inlined
 def _integrate(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
     """Add the terms of one exogenous state next period, over all nodes of the normal shocks."""
-    rows, exogenous, weights = work.rows, table.exogenous.shape[1], work.found[LANES]
-    wanted = False
+    rows, exogenous, weights, wanted = work.rows, table.exogenous.shape[1], work.weights, _weigh(points, work, column)
     for lane in range(LANES):
-        source = work.source[lane]
-        weights[lane] = points.weights[source, column] if source >= 0 else 0.0
-        if weights[lane] != 0:
-            wanted = True
-            for axis in range(exogenous):
-                rows[program.future + axis, lane] = table.exogenous[points.slabs[source, column], axis]
+        for axis in range(exogenous if weights[lane] != 0 else 0):
+            rows[program.future + axis, lane] = table.exogenous[points.slabs[work.source[lane], column], axis]
     for node in range(len(table.shocks) if wanted else 0):
         for shock in range(table.shocks.shape[1]):
-            for lane in range(LANES):
-                rows[program.future + exogenous + shock, lane] = table.shocks[node, shock]
+            _fill(rows, program.future + exogenous + shock, table.shocks[node, shock])
         call(program.on_future, (rows.ctypes.data,))
-        _look_up(program, table, points, work, column, False)
+        _look_up(program, table, points, work, column)
+        _transpose(work.found, 0, rows, program.found, LANES, program.found_count)
         call(program.on_found, (rows.ctypes.data,))
-        for row in range(program.term_count):
-            terms, sums = rows[program.term + row], rows[program.integral + row]
-            for lane in range(LANES):
-                sums[lane] += weights[lane] * table.shock_weights[node] * terms[lane] if weights[lane] != 0 else 0.0
+        for lane in range(LANES if wanted < LANES else 0):  # What a lane without weight holds may not be a number.
+            for row in range(program.term_count if weights[lane] == 0 else 0):
+                rows[program.term + row, lane] = 0.0
+        for lane in range(0, LANES, WIDTH):
+            weight = load(weights, (lane,), WIDTH) * table.shock_weights[node]
+            for row in range(program.term_count):
+                term, sums = load(rows, (program.term + row, lane), WIDTH), (program.integral + row, lane)
+                store(rows, sums, load(rows, sums, WIDTH) + weight * term, WIDTH)

@@ -13,6 +13,7 @@ from oilrisk.solvers.iteration import Limits
 from oilrisk.solvers.problem import Spec
 
 SMALL_GRID = 30_000
+LONG_AXIS, TINY_GRID = 40, 4000  # A grid with a longer axis is worth coarsening down to that size.
 COARSENING = 0.72  # Of the points on every axis, so 7 -> 5 -> 4 -> 3.
 LEAST_GAIN = 4.0
 
@@ -54,7 +55,7 @@ def ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]:
         elif isinstance(process, schema.Autoregression) and process.bounds is None:
             least[name] = 3
     grids, current = [dict(points)], dict(points)
-    while _nodes(grids[0]) > SMALL_GRID:
+    while _nodes(grids[0]) > (TINY_GRID if max(grids[0].values(), default=0) > LONG_AXIS else SMALL_GRID):
         coarser = {name: min(n, max(least[name], int(n * COARSENING))) for name, n in current.items()}
         if coarser == current:
             return [current, *grids] if _nodes(grids[0]) >= LEAST_GAIN * _nodes(current) else grids

@@ -130,7 +130,11 @@ class Problem:
         functions = slabs.shape[1] // self.grid.slab_nodes
         batch = max(1, 30_000 // slabs.shape[1])  # A few slabs at a time stay in the cache.
         for start in range(0, len(slabs), batch):
-            multiply(self._fit, slabs[start : start + batch], functions, out=slabs[start : start + batch])
+            part = slabs[start : start + batch]
+            if functions * 2 < len(part):  # The vector lanes then run over slabs too.
+                part[:] = multiply(self._fit, part.T, functions * len(part)).reshape(-1, len(part)).T
+            else:
+                multiply(self._fit, part, functions, out=part)
 
     def context(
         self, coefficients: np.ndarray | None = None, logged: Sequence[bool] = (), slabs: slice = slice(None)

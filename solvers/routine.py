@@ -11,6 +11,7 @@ from oilrisk.models import graph
 from oilrisk.models.graph import Node
 from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
 from oilrisk.solvers import newton
+from oilrisk.solvers.lanes import WIDTH, aligned
 from oilrisk.solvers.lookup import lookup_address
 from oilrisk.solvers.newton import Points, Table
 
@@ -96,8 +97,9 @@ class Routine:
         program = newton.Program(
             self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row
         )
-        memory = np.zeros((pipeline.rows + 2) * LANES + 8)
-        rows = memory[-memory.ctypes.data % 64 // 8 :][: (pipeline.rows + 1) * LANES].reshape(-1, LANES)
+        rows = aligned(pipeline.rows + 1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
-        return program, newton.Workspace(rows, np.zeros(LANES, np.int64), np.zeros((LANES + 1, max(found, LANES))))
+        return program, newton.Workspace(
+            rows, np.zeros(LANES, np.int64), *aligned(2, LANES, -(-found // WIDTH) * WIDTH), np.zeros(LANES)
+        )
