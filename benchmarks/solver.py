@@ -1,25 +1,31 @@
-"""Both oil models at full size, the cost of a node evaluation, and a sweep by each method."""
+"""Both oil models at full size, against an untuned solver and against the papers' algorithm."""
 
 from __future__ import annotations
 
+import math
 import tempfile
-import time
 import timeit
+import warnings
 from pathlib import Path
 
 import numpy as np
 from measuring import EXAMPLES, machine, measure, show
 from scalar_baseline import scalar_evaluation
 
+import oilrisk
 from oilrisk._kinds import solve
 from oilrisk.cluster.pool import LocalPool, Site, available_cores
 from oilrisk.models.document import from_mapping
+from oilrisk.models.pipeline import LANES
 from oilrisk.solvers import guesses, sweep
 from oilrisk.solvers.iteration import Iteration, iterate
 from oilrisk.solvers.plan import Plan
 
+UNTUNED_EVALUATIONS = 80  # For each node: 40 sweeps of two Newton steps.
+TIMED_TERMS = 5_000_000
 
-def whole_jobs(folder: Path) -> None:
+
+def whole_jobs(folder: Path) -> dict[str, float]:
     cache = folder / "cache"
     small = [f"--set=grid.{name}.points=4" for name in ("k1", "k2", "s1", "s2", "a1", "a2", "ao")]
     job = EXAMPLES / "two-country.yaml"
@@ -27,27 +33,36 @@ def whole_jobs(folder: Path) -> None:
     compiled = {path: path.stat().st_mtime_ns for path in cache.rglob("*.*")}
     warm = measure("run", job, "--out", folder / "warm", *small, OILRISK_CACHE=str(cache))
     unchanged = compiled == {path: path.stat().st_mtime_ns for path in cache.rglob("*.*")}
-    show("Compilation (a small job, cold less warm)", f"{cold.seconds - warm.seconds:.1f} s", "only once", unchanged)
+    show(
+        "Compilation (a small job, cold less warm)",
+        f"{cold.seconds - warm.seconds:.1f} s",
+        "once, in 30 s",
+        unchanged and cold.seconds - warm.seconds < 30,
+    )
 
     two = measure("run", job, "--out", folder / "two", OILRISK_CACHE=str(cache))
     show("Two-country job", f"{two.seconds:.1f} s", "two minutes", two.seconds < 120)
-    show("  peak memory", f"{two.own_memory:.2f} GB", "under 3 GB", two.own_memory < 3)
+    show("  peak memory", f"{two.own_memory:.2f} GB", "under 2 GB", two.own_memory < 2)
+    few = [f"--set=grid.{name}.points=4" for name in ("lpg", "lpe")]
+    measure("run", EXAMPLES / "one-country.yaml", "--out", folder / "few", *few, OILRISK_CACHE=str(cache))
     one = measure("run", EXAMPLES / "one-country.yaml", "--out", folder / "one", OILRISK_CACHE=str(cache))
     ratio = one.seconds / two.seconds
     show("One-country job", f"{one.seconds:.1f} s, {ratio:.2f} times as long", "at most twice", ratio <= 2)
     show("  peak memory", f"{one.own_memory:.2f} GB", "under 4 GB", one.own_memory < 4)
+    return {"two": two.seconds, "one": one.seconds}
 
 
-def at_solution(run: Path, method: str) -> tuple[Plan, LocalPool]:
-    job = {"kind": "solve", "model": "two-country", "start_from": run, "solver": {"method": method, "acceleration": 0}}
+def at_solution(run: Path, method: str, threads: int = 0, **keys: object) -> tuple[Plan, LocalPool]:
+    job = {"kind": "solve", "model": oilrisk.open(run).attrs["job"]["model"], "start_from": run, **keys}
+    job["solver"] = {"method": method, "acceleration": 0}
     checked = solve.prepare(from_mapping(job, "job"), Path())
     assert isinstance(checked, solve.SolveJob) and checked.plan.start
-    pool = LocalPool(Site(threads=available_cores()))
+    pool = LocalPool(Site(threads=threads or available_cores()))
     guesses.from_other_grid(pool, checked.plan.final, checked.plan.start)
     return checked.plan, pool
 
 
-def node_evaluation(run: Path) -> None:
+def node_evaluation(run: Path, seconds: float) -> None:
     plan, pool = at_solution(run, "expectations")
     problem, middle = plan.final.problem, plan.final.problem.grid.chunks // 2
     logged = sweep.can_be_logged(sweep.look_ahead(pool, plan.final, sweep.STAY))
@@ -62,42 +77,65 @@ def node_evaluation(run: Path) -> None:
     )
     figure = f"{ours:.2f} us against {untuned:.2f} us, {ours / untuned:.2f} of it"
     show("A node evaluation, against scalar numba", figure, "at most half", ours <= untuned / 2)
+    trial = UNTUNED_EVALUATIONS * problem.grid.nodes * untuned / 1e6 / available_cores()
+    figure = f"{trial:.0f} s, {trial / seconds:.1f} times the whole job"
+    show("An untuned solver's evaluations alone, extrapolated", figure, "at least 8", trial >= 8 * seconds)
 
 
-def sweeps(run: Path) -> None:
-    """Quadrature takes minutes, so it does one chunk on each core, and is scaled up to all the nodes."""
+def plain_sweeps(model: str, coarse: dict[str, int], **job: object) -> int:
+    """How many sweeps the papers' iteration takes, without acceleration or coarser grids.
+
+    They are counted on a small grid and by `expectations`, since their number is set by the model's slowest root.
+    """
+    solver = {"acceleration": 0, "coarse_to_fine": False, "max_iterations": 20_000}
+    job |= {
+        "kind": "solve",
+        "model": model,
+        "solver": solver,
+        "grid": {name: {"points": n} for name, n in coarse.items()},
+    }
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        return int(oilrisk.run(job, Path(folder, "run"))["convergence"].sizes["iteration"])
+
+
+def sweeps(run: Path, count: int, seconds: float) -> None:
+    """Quadrature takes hours, so it does a few nodes on each core, and is scaled up to all of them."""
     plan, pool = at_solution(run, "expectations")
     problem, now, times = plan.final.problem, Iteration(), []
-    for _ in range(7):
+    for _ in range(5):
         now, records = iterate(pool, plan.final, plan.limits, now, problem.grid.chunks)
         times.append(records[0][2])
     tuned = float(np.median(times))
-    show(
-        "A plain sweep by expectations",
-        f"{tuned:.2f} s, {now.evaluations / 7 / problem.grid.nodes:.2f} evaluations a node",
-    )
+    show(f"{problem.model.file.name}: a plain sweep by expectations", f"{tuned:.2f} s")
 
     plan, pool = at_solution(run, "quadrature")
     problem, site = plan.final.problem, pool.site
     sweep.look_ahead(pool, plan.final, sweep.STAY)
     pool.each(sweep.receive, problem)
-    problem.routines.newton  # noqa: B018 (compile before the clock starts)
+    newton, nodes = (
+        problem.routines.newton,
+        LANES * math.ceil(TIMED_TERMS / problem.exogenous.integration_nodes / LANES),
+    )
 
-    def solve_chunk(index: int) -> float:
-        old, new = site.chunks[index]["policies"], site.chunks[index]["image"]
-        return sweep.solve_nodes(problem, *sweep.outlook(site, problem, index, []), old, new)[1] / len(old)
+    def evaluate(index: int) -> None:
+        newton.evaluate(*sweep.outlook(site, problem, index, []), site.chunks[index]["policies"][:nodes])
 
-    chunks, started = range(problem.grid.chunks // 2, problem.grid.chunks)[: site.threads], time.perf_counter()
-    each = float(np.mean(site.map(solve_chunk, chunks)))
-    plain = (time.perf_counter() - started) * problem.grid.chunks / len(chunks)
-    show("A sweep by quadrature, extrapolated", f"{plain:.0f} s, {each:.2f} evaluations a node")
-    figure = f"{plain / tuned:.0f} times; {plain / each / tuned:.0f} at one evaluation a node"
-    show("  over expectations", figure, "at least 100", plain / each / tuned >= 100)
+    chunks = range(problem.grid.chunks // 2, problem.grid.chunks)[: site.threads]
+    plain = min(timeit.repeat(lambda: site.map(evaluate, chunks), number=1, repeat=2))
+    plain *= problem.grid.nodes / nodes / len(chunks)
+    figure = f"{plain:,.0f} s, {plain / tuned:,.0f} times as long"
+    show("  by quadrature, at one evaluation a node, extrapolated", figure, "at least 100", plain >= 100 * tuned)
+    figure = f"{count:,} sweeps, {count * plain / 86400:,.0f} days, {count * plain / seconds:,.0f} times the job"
+    show("  the papers' whole algorithm, extrapolated", figure)
 
 
 if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as name:
-        whole_jobs(Path(name))
-        node_evaluation(Path(name, "two"))
-        sweeps(Path(name, "two"))
+        taken = whole_jobs(Path(name))
+        node_evaluation(Path(name, "two"), taken["two"])
+        path = {"parameter": "sigma", "start": 0.40, "stop": 0.17, "step": 0.01, "grid": "full"}
+        small = dict.fromkeys(["k1", "k2", "a1", "a2", "ao"], 2) | {"s1": 4, "s2": 4}
+        sweeps(Path(name, "two"), plain_sweeps("two-country", small, continuation=path), taken["two"])
+        small = dict.fromkeys(["k", "s", "eps", "le", "lpg", "lpe"], 4)
+        sweeps(Path(name, "one"), plain_sweeps("one-country", small), taken["one"])

@@ -6,7 +6,7 @@ model: oil-switching
 data: simulated
 breaks: 1984Q1
 
-# Without this line all 56 parameters that have priors are estimated, which needs far longer chains.
+# Without this line all 54 parameters that have priors are estimated, which needs far longer chains.
 estimate: [kappa_pi_hawkish, kappa_pi_dovish, sigma_o_high, sigma_o_low, leave_high, leave_low, a1_22, chi]
 mode: {starts: 2}
 chains: 2

@@ -58,6 +58,12 @@ def load(code: str, names: list[str]) -> list[int]:
         return [_engines[key].get_function_address(name) for name in names]
 
 
+def assembly(code: str) -> str:
+    """What an LLVM module becomes on this CPU."""
+    machine = target_machine()
+    return str(machine.emit_assembly(_parse(code, machine)))
+
+
 def _parse(code: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module = llvm.parse_assembly(code, context=llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)

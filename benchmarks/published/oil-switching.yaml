@@ -9,7 +9,7 @@ data:
   gdp_growth: {file: *file, column: GDPC1, deflator: &workers {file: *file, column: CLF16OV}, transform: log-difference, scale: 100}
   investment_growth: {file: *file, column: GPDIC1, deflator: *workers, transform: log-difference, scale: 100}
   consumption_growth: {file: *file, column: PCECC96, deflator: *workers, transform: log-difference, scale: 100}
-  wage_inflation: {file: *file, column: CES0600000008, transform: log-difference, scale: 100}
+  real_wage_growth: {file: *file, column: COMPRNFB, transform: log-difference, scale: 100}
   inflation: {file: *file, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *file, column: WTI_nominal, transform: log-difference, scale: 100}
 chains: 4

@@ -48,8 +48,8 @@ def state_space(solution: Solution, observed: np.ndarray, errors: np.ndarray) ->
     return StateSpace(W, B, mean, noise, expansion.classes, expansion.switching, expansion.ergodic, start, spread)
 
 
-def kim_filter(space: StateSpace, y: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log likelihood, or NaN if a forecast's covariance is singular; and the filtered regime probabilities."""
+def kim_filter(space: StateSpace, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each period's log likelihood, NaN if its covariance is singular; and the filtered regime probabilities."""
     filtered, count = np.empty((len(y), len(space.switching))), y.shape[1]
     known, delay = _revealed(space, count)
     order, complete = np.argsort(known, kind="stable"), np.isfinite(y).all(axis=1)
@@ -214,7 +214,7 @@ def _collapse(moments: np.ndarray, mass: float, hidden: int, x: np.ndarray, lane
 
 
 @allocating
-def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.ndarray) -> float:
+def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.ndarray) -> np.ndarray:
     """Only the first hidden[t] states are uncertain when period t begins."""
     regimes, (classes, size, states), count = len(space.switching), space.W.shape, y.shape[1]
     blocks = (regimes + WIDTH - 1) // WIDTH
@@ -227,7 +227,7 @@ def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.n
         for i in range(states + 1):
             for j in range(states):
                 store(x, (block, i, j, 0), filled(space.spread[i, j] if i < states else space.start[j]), WIDTH)
-    likelihood = 0.0
+    likelihood = np.full(len(y), np.nan)
     for t in range(len(y)):
         present = 0
         for j in range(count):
@@ -247,7 +247,7 @@ def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.n
                         shift[i] = space.mean[s, i] - (y[t, i] if i < count else 0.0)
                     _factorise(predicted, space.noise[s], shift, seen[:present], L, LD)
                     if not _log_densities(predicted, space.noise[s], seen[:present], L, LD, used):
-                        return math.nan
+                        return likelihood
                     peak = peaks[s]
                     for lane in range(len(used)):
                         if chances[first + lane] * space.switching[first + lane, s] > 0:
@@ -275,5 +275,5 @@ def _filter(space: StateSpace, y: np.ndarray, hidden: np.ndarray, filtered: np.n
                 _collapse(moments[s], mass[s], hidden[t + 1], x[s // WIDTH], s % WIDTH)
         for s in range(regimes):
             filtered[t, s] = chances[s] = chances[s] / whole
-        likelihood += peak + math.log(whole) - 0.5 * present * math.log(2 * math.pi)
+        likelihood[t] = peak + math.log(whole) - 0.5 * present * math.log(2 * math.pi)
     return likelihood

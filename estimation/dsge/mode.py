@@ -1,9 +1,6 @@
-"""The posterior mode, by BFGS from several starts; and the curvature there.
+"""The posterior mode from several starts, and the curvature there.
 
-Each start is a chunk, so a search can stop and resume between any two iterations. BFGS is kept as a `root` of the
-inverse Hessian, whose columns are also the directions of the differences. Those are then well scaled however narrow
-the posterior is, and a step into a region without a solution is simply shortened. Since BFGS cannot slide
-along the edge of such a region, a barrier keeps it away until it has nearly converged.
+Each start is a chunk, so a search can stop and resume between any two iterations.
 """
 
 from __future__ import annotations
@@ -18,18 +15,15 @@ from pydantic import Field
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Chunk, Pool, Site
 from oilrisk.cluster.tasks import Done
+from oilrisk.estimation.dsge import climb
+from oilrisk.estimation.dsge.climb import OUTCOMES, SEARCHING
 from oilrisk.estimation.dsge.posterior import Posterior
 from oilrisk.models.validation import Section
 from oilrisk.solvers import dense
 from oilrisk.storage.results import Group, Results
 
-SLOPE_STEP, CURVATURE_STEP = 1e-4, 0.03  # In posterior standard deviations, as far as they are known.
-FLAT = 1e-5  # The gain in log density that is still to be had, at convergence.
-BARRIER, FLAT_WITH_BARRIER = 3.0, 0.02
-LONGEST_STEP = 0.5  # In prior standard deviations.
+CURVATURE_STEP = 0.03  # In posterior standard deviations, as far as they are known.
 CANDIDATES = 20
-SEARCHING, CONVERGED, STALLED, EXHAUSTED = range(4)
-OUTCOMES = ["searching", "converged", "stalled", "out of iterations"]
 
 
 class ModeOptions(Section):
@@ -78,72 +72,11 @@ class ModeSearch:
             u = max(
                 map(self._towards_first, self.posterior.priors.point(draws)), key=lambda u: self.posterior(u).kernel
             )
-        state = _Climb(self.posterior, BARRIER).at(u) | {"iterations": 0, "outcome": SEARCHING}
-        return {name: np.array(value) for name, value in state.items()}
+        return climb.begin(self.posterior, u)
 
     def _towards_first(self, u: np.ndarray) -> np.ndarray:
         points = (self.first + (u - self.first) / 2**halvings for halvings in range(12))
         return next((point for point in points if not self.posterior(point).reason), self.first)
-
-    def iterate(self, state: Chunk) -> dict[str, Any]:
-        """The entries of a start's state that change."""
-        barrier, gain = float(state["barrier"]), (state["slope"] ** 2).sum() / 2
-        climb, outcome = _Climb(self.posterior, barrier), SEARCHING
-        if state["iterations"] >= self.options.max_iterations:
-            return {"outcome": EXHAUSTED, "kernel": self.posterior(state["u"]).kernel}
-        if gain < (FLAT_WITH_BARRIER if barrier else FLAT):
-            outcome = CONVERGED
-        elif higher := climb.step(state):
-            return higher | {"iterations": state["iterations"] + 1}
-        elif not state["fresh"]:
-            return climb.at(state["u"])
-        else:
-            outcome = CONVERGED if gain < 0.005 else STALLED
-        return _Climb(self.posterior, 0.0).at(state["u"], state["root"]) if barrier else {"outcome": outcome}
-
-
-@dataclass(frozen=True)
-class _Climb:
-    posterior: Posterior
-    barrier: float
-
-    def height(self, u: np.ndarray) -> float:
-        return self.posterior(u, self.barrier).kernel
-
-    def at(self, u: np.ndarray, root: np.ndarray | None = None) -> dict[str, Any]:
-        """Without a `root`, start afresh from the curvature along each axis."""
-        kernel, fresh = self.height(u), root is None
-        if root is None:
-            sums = np.array([self.height(u + h) + self.height(u - h) for h in 1e-4 * np.eye(len(u))])
-            root = np.diag(np.clip(abs(sums - 2 * kernel) / 1e-8, 1, 1e8) ** -0.5)
-        slope = self._slope(u, kernel, root)
-        return {"u": u, "kernel": kernel, "root": root, "slope": slope, "fresh": fresh, "barrier": self.barrier}
-
-    def _slope(self, u: np.ndarray, kernel: float, root: np.ndarray) -> np.ndarray:
-        """The derivatives along the columns of `root`, one-sided and corrected for a curvature of one."""
-
-        def along(direction: np.ndarray) -> float:
-            for h in SLOPE_STEP, -SLOPE_STEP:
-                if math.isfinite(change := self.height(u + h * direction) - kernel):
-                    return change / h + h / 2
-            return 0.0
-
-        return np.array([along(direction) for direction in root.T])
-
-    def step(self, state: Chunk) -> dict[str, Any] | None:
-        u, kernel, root, slope = state["u"], float(state["kernel"]), state["root"], state["slope"]
-        direction, gain = (root * slope).sum(axis=1), (slope**2).sum()
-        for length in min(1, LONGEST_STEP / abs(direction).max()) * 0.4 ** np.arange(16):
-            if (higher := self.height(u + length * direction)) > kernel + 0.1 * length * gain:
-                break
-        else:
-            return None
-        u, s = u + length * direction, length * slope
-        new = self._slope(u, higher, root)
-        if (sy := (s * (y := slope - new)).sum()) > 1e-10 * length * gain:
-            update = np.eye(len(u)) + np.outer(s, s / math.sqrt(sy * (s**2).sum()) - y / sy)
-            root, new = dense.product(root, update), (update.T * new).sum(axis=1)
-        return {"u": u, "kernel": higher, "root": root, "slope": new, "fresh": False}
 
 
 def _advance(site: Site, search: ModeSearch) -> list[tuple[int, float]]:
@@ -151,7 +84,7 @@ def _advance(site: Site, search: ModeSearch) -> list[tuple[int, float]]:
         if number not in site.chunks:
             site.chunks[number] = search.begin(number)
         elif site.chunks[number]["outcome"] == SEARCHING:
-            site.chunks[number] |= {name: np.array(x) for name, x in search.iterate(site.chunks[number]).items()}
+            site.chunks[number] = climb.iterate(search.posterior, site.chunks[number], search.options.max_iterations)
         return int(site.chunks[number]["outcome"]), float(site.chunks[number]["kernel"])
 
     return site.map(advance, site.share(search.options.starts))

@@ -33,12 +33,17 @@ class Rejected(Exception):
 
 @dataclass(frozen=True)
 class Density:
-    """Logs. `kernel` is the likelihood times the prior of the parameters; `value` is the density of the point u."""
+    """Logs. `kernel` is the likelihood times the prior of the parameters; `value` is the density of the point u.
+
+    `periods` has the likelihood's terms.
+    """
 
     likelihood: float = -math.inf
     kernel: float = -math.inf
     value: float = -math.inf
     reason: str = ""
+    periods: np.ndarray | None = None
+    solution: Solution | None = None
 
 
 def sides_of(restriction: str) -> list[str]:
@@ -99,31 +104,29 @@ class Posterior:
         return solution, space
 
     def log_likelihood(self, space: StateSpace) -> float:
-        return kim_filter(space, self.y)[0]
+        return float(kim_filter(space, self.y)[0].sum())
 
-    def __call__(self, u: np.ndarray, barrier: float = 0) -> Density:
-        """A `barrier` weighs a term in the kernel that falls without limit towards the edges of what is allowed."""
+    def __call__(self, u: np.ndarray) -> Density:
         x = self.priors.values(u)
         if not math.isfinite(prior := self.priors.log_density(x)):
             return Density(reason="restricted")
         try:
             with np.errstate(all="ignore"):
                 solution, space = self.solved(x)
-                kernel = (likelihood := self.log_likelihood(space)) + prior
+                periods = kim_filter(space, self.y)[0]
         except Rejected as rejection:
             return Density(reason=rejection.args[0])
-        if not math.isfinite(likelihood):
+        if not math.isfinite(likelihood := float(periods.sum())):
             return Density(reason="singular")
-        kernel += barrier and barrier * self._log_room(solution)
-        return Density(likelihood, kernel, kernel + float(np.log(self.priors.slopes(x)).sum()))
+        value = likelihood + prior + float(np.log(self.priors.slopes(x)).sum())
+        return Density(likelihood, likelihood + prior, value, "", periods, solution)
 
-    def _log_room(self, solution: Solution) -> float:
+    def log_room(self, solution: Solution) -> np.ndarray:
+        """Numbers that fall without limit towards each edge of what is allowed."""
         room = self.conditions(solution.expansion.constants)[1]
-        total = float(np.log(room / (1 + room)).sum())
-        for K in [solution.backward_operator, solution.forward_operator][: 1 + self.determinate]:
-            V = certificate(K, 1e-9)
-            total -= math.inf if V is None else math.log1p(np.einsum("sii->", V))
-        return total
+        operators = [solution.backward_operator, solution.forward_operator][: 1 + self.determinate]
+        sizes = [math.inf if (V := certificate(K, 1e-9)) is None else np.einsum("sii->", V) for K in operators]
+        return np.r_[np.log(room / (1 + room)), -np.log1p(sizes)]
 
     def seconds(self, regimes: int, states: int) -> float:
         """A rough cost of one call."""

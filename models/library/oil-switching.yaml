@@ -115,7 +115,7 @@ parameters:
 
 variables: [kappa, z, c, k, mu_aik, lambda, m, r, q_k, i_k, f, pi_w, index_w, index, y, mu_a, o, r_k, w, psi, pi, g, tax,
             d, div, mu_ac, n, p_o, world, interest_rate, world_growth, gdp_growth, investment_growth,
-            consumption_growth, wage_inflation, inflation, oil_inflation]
+            consumption_growth, wage_inflation, inflation, oil_inflation, real_wage_growth]
 shocks: [e_a, e_aik, e_g, e_kappa, e_o, e_W, e_pi, e_r, e_z]
 
 definitions:
@@ -165,6 +165,7 @@ equations:
   - wage_inflation = 100*log(pi_w)                                                             # 33
   - inflation = 100*log(pi)                                                                    # 34
   - oil_inflation = 100*log(pi*p_o/p_o(-1)/mu_aik)                                             # 35
+  - real_wage_growth = wage_inflation - inflation           # To observe in place of 33, with a real wage series
 
   # 36, in deviations from the means, which takes the place of its constants
   - world = a1_11*world(-1) + a1_12*log(p_o(-1)) + a2_11*world(-2) + a2_12*log(p_o(-2)) + sigma_W/100*e_W
@@ -177,7 +178,7 @@ steady_state: {kappa: kappa_bar, z: 1, c: c_bar, k: k_bar, mu_aik: exp(g_aik), l
                div: (1 - psi_bar)*y_bar, mu_ac: mu_ac_bar, n: n_bar, p_o: 1, world: 0, interest_rate: 400*(r_bar - 1),
                world_growth: trend_world, gdp_growth: trend_growth, investment_growth: trend_growth,
                consumption_growth: trend_growth, wage_inflation: trend_growth + trend_inflation,
-               inflation: trend_inflation, oil_inflation: trend_inflation - 100*g_aik}
+               inflation: trend_inflation, oil_inflation: trend_inflation - 100*g_aik, real_wage_growth: trend_growth}
 
 observables: [interest_rate, world_growth, gdp_growth, investment_growth, consumption_growth, wage_inflation, inflation,
               oil_inflation]

@@ -30,6 +30,11 @@ def random_space(random, regimes, classes, count, states):
     )
 
 
+def likelihood_and_chances(space, y):
+    periods, filtered = kim_filter(space, y)
+    return periods.sum(), filtered
+
+
 def with_gaps(random, y):
     return np.where(random.random(y.shape) < 0.2, np.nan, y)
 
@@ -81,15 +86,15 @@ def test_the_filter_is_the_textbooks(seed, regimes, count, states):
         random_space(random, regimes, min(regimes, 2), count, states),
         with_gaps(random, 3 * random.standard_normal((4, count))),
     )
-    (ours, filtered), (theirs, last) = kim_filter(space, y), textbook_kim(space, y)
+    (ours, filtered), (theirs, last) = likelihood_and_chances(space, y), textbook_kim(space, y)
     assert ours == pytest.approx(theirs, abs=1e-9) and filtered[-1] == pytest.approx(last, abs=1e-9)
 
 
 def test_kim_is_exact_for_two_periods_and_close_to_enumeration_for_eight():
     random = np.random.default_rng(0)
     space, y = random_space(random, 2, 2, 2, 2), with_gaps(random, 2 * random.standard_normal((8, 2)))
-    assert kim_filter(space, y[:2])[0] == pytest.approx(enumerated(space, y[:2])[0], abs=1e-10)
-    (likelihood, filtered), (exact, chances) = kim_filter(space, y), enumerated(space, y)
+    assert likelihood_and_chances(space, y[:2])[0] == pytest.approx(enumerated(space, y[:2])[0], abs=1e-10)
+    (likelihood, filtered), (exact, chances) = likelihood_and_chances(space, y), enumerated(space, y)
     assert likelihood == pytest.approx(exact, abs=0.05)
     np.testing.assert_allclose(filtered[-1], chances[-1], atol=0.01)
 
@@ -97,7 +102,7 @@ def test_kim_is_exact_for_two_periods_and_close_to_enumeration_for_eight():
 def test_without_hidden_states_kim_is_exact_and_paths_have_the_smoothed_frequencies():
     random = np.random.default_rng(1)
     space, y = random_space(random, 3, 1, 2, 0), 2 * random.standard_normal((5, 2))
-    (likelihood, filtered), (exact, chances) = kim_filter(space, y), enumerated(space, y)
+    (likelihood, filtered), (exact, chances) = likelihood_and_chances(space, y), enumerated(space, y)
     assert likelihood == pytest.approx(exact, abs=1e-10)
     np.testing.assert_allclose(smoothed_probabilities(filtered, space.switching), chances, atol=1e-10)
     drawn = np.eye(3)[[draw_path(filtered, space.switching, random) for _ in range(4000)]]
@@ -123,7 +128,7 @@ def test_the_kalman_likelihood_and_smoothed_shocks_are_those_of_statsmodels():
     )
     theirs.bind(y.copy())
     theirs.initialize_known(mean + W[:, 3:7] @ space.start, W[:, 3:7] @ space.spread @ W[:, 3:7].T + B @ B.T)
-    assert kim_filter(space, y)[0] == pytest.approx(theirs.loglike(), abs=1e-9)
+    assert likelihood_and_chances(space, y)[0] == pytest.approx(theirs.loglike(), abs=1e-9)
     np.testing.assert_allclose(
         smoothed_shocks(space, y, np.zeros(60, int))[0], theirs.smooth().smoothed_state[7:].T, atol=1e-9
     )
@@ -136,7 +141,7 @@ def test_states_that_the_data_reveal_change_nothing_in_the_oil_model():
     regimes, _, levels = dynamics.simulate(solved, 12, 50, 0)
     space, y = state_space(solved, observed, np.zeros(8)), levels[:, observed]
     y[5, 1] = y[9, 0] = np.nan
-    assert kim_filter(space, y)[0] == pytest.approx(textbook_kim(space, y)[0], abs=1e-7)
+    assert likelihood_and_chances(space, y)[0] == pytest.approx(textbook_kim(space, y)[0], abs=1e-7)
     rebuilt = (dynamics.path(solved, regimes, *smoothed_shocks(space, y, regimes)) + solved.expansion.steady_state)[
         :, observed
     ]
@@ -146,5 +151,5 @@ def test_states_that_the_data_reveal_change_nothing_in_the_oil_model():
 def test_an_outlier_does_not_underflow():
     random = np.random.default_rng(3)
     space, y = random_space(random, 10, 2, 1, 2), np.array([[0.0], [1e4], [0.0]])
-    likelihood, filtered = kim_filter(space, y)
+    likelihood, filtered = likelihood_and_chances(space, y)
     assert np.isfinite(likelihood) and np.allclose(filtered.sum(axis=1), 1)
