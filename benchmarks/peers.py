@@ -73,7 +73,7 @@ def compare(folder: Path, z: int, k: int) -> None:
     times = []
     for method in METHODS:
         command = [peer("dolo==0.4.9.20"), HERE / "rbc_dolo.py", method, str(z), str(k), folder / "dolo.npz"]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
         theirs = np.load(folder / "dolo.npz")
         times.append(float(theirs["seconds"]))
         figures = (

@@ -100,6 +100,5 @@ class Routine:
         rows = aligned(pipeline.rows + 1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
-        return program, newton.Workspace(
-            rows, np.zeros(LANES, np.int64), *aligned(2, LANES, -(-found // WIDTH) * WIDTH), np.zeros(LANES)
-        )
+        lookups = aligned(2, LANES, -(-found // WIDTH) * WIDTH)
+        return program, newton.Workspace(rows, np.zeros(LANES, np.int64), lookups[0], lookups[1], np.zeros(LANES))

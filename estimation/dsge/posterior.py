@@ -14,7 +14,9 @@ from oilrisk.estimation.dsge.filters import StateSpace, kim_filter, state_space
 from oilrisk.estimation.dsge.priors import Priors
 from oilrisk.models.graph import Node, parameter
 from oilrisk.models.linear_model import LinearModel
-from oilrisk.solvers.switching.expansion import Formula, Source, Undefined
+from oilrisk.solvers.switching.centre import Undefined
+from oilrisk.solvers.switching.expansion import Source
+from oilrisk.solvers.switching.formula import Formula
 from oilrisk.solvers.switching.solution import Solution, solve
 from oilrisk.solvers.switching.stability import certificate
 

@@ -71,7 +71,7 @@ class Specification:
     def _read_restrictions(self, used: set[str]) -> list[tuple[str, Document, Key]]:
         """A restriction of the model's that tells apart the states of a held chain no longer applies."""
         own = self._file.restrictions
-        document, found = self._model.document if own is None else self._job, []
+        document, found = self._model.document if own is None else self._job, list[tuple[str, Document, Key]]()
         for index, text in enumerate(self._model.file.restrictions if own is None else own):
             key = ("restrictions", index)
             try:

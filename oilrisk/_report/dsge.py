@@ -33,9 +33,10 @@ def sections(
     found += [_fit(tree, sampled, estimated)]
     if sampled:
         worst = summary_frame(tree)["Bulk ESS"].nsmallest(5).index
-        found += [
-            diagnostics(tree, {"log posterior": tree["sample_stats"].lp} | {n: tree["posterior"][n] for n in worst})
-        ]
+        traced = {"log posterior": tree["sample_stats"].lp} | {
+            name: tree["posterior"].data_vars[name] for name in worst
+        }
+        found += [diagnostics(tree, traced)]
     if model.chains:
         found += [_regimes(tree, model, index), _counterfactuals(tree, variables)]
     at = "the mode" if estimated else "the given parameters"
@@ -65,7 +66,7 @@ def _estimates(tree: xarray.DataTree, sampled: bool) -> Section:
 
         def draw(axes: Axes, index: int) -> None:
             own = prior.sel(parameter=(name := names[index]))
-            histogram(axes, thinned(tree["posterior"][name], tree), label="Posterior")
+            histogram(axes, thinned(tree["posterior"].data_vars[name], tree), label="Posterior")
             low, high = axes.get_xlim()
             axes.plot(own.value, own.density, color="C1", label="Prior")
             if "Truth" in frame:

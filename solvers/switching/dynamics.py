@@ -19,7 +19,7 @@ def state_moments(solution: Solution) -> tuple[np.ndarray, np.ndarray] | None:
     if c.any():
         T = solution.slopes[classes][:, states]
         system = np.eye(c.size) - np.einsum("st,tij->tisj", P, T).reshape(c.size, c.size)
-        means = dense.solve(system, (chances[:, None] * c).ravel()).reshape(c.shape)
+        means = dense.solve(system, (chances[:, None] * c).ravel()).reshape(len(c), -1)
         cross = np.einsum("si,sj->sij", means - chances[:, None] * c / 2, c)
         added += cross + cross.swapaxes(1, 2)
     by_class = np.zeros((len(solution.slopes), *added.shape[1:]))

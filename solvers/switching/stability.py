@@ -87,8 +87,8 @@ def lyapunov(K: np.ndarray, C: np.ndarray, tolerance: float = 1e-12) -> np.ndarr
     V, size = np.zeros(C.shape), abs(C).max(initial=0)
     if not size:
         return V
-    arrays = (np.ascontiguousarray(array) for array in (K, K.swapaxes(2, 3), C / size))
-    return V * size if _accumulate(*arrays, V, tolerance) else None
+    K, turned, rest = (np.ascontiguousarray(array) for array in (K, K.swapaxes(2, 3), C / size))
+    return V * size if _accumulate(K, turned, rest, V, tolerance) else None
 
 
 def certificate(K: np.ndarray, tolerance: float = 0.5) -> np.ndarray | None:
