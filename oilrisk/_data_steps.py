@@ -20,6 +20,14 @@ def span(index: pd.Index) -> str:
     return f"{len(index):,} {frequency(index)} values, {index[0]} to {index[-1]}"
 
 
+def later_row(index: pd.Index, date: str, document: Document, key: Key) -> int:
+    """The row at which a date begins, which must not be the first."""
+    rows = np.flatnonzero(within(index, [date, date], document, key))
+    if not len(rows) or not rows[0]:
+        raise document.error(key, f"{date} must lie after the start of the sample: {span(index)}.")
+    return int(rows[0])
+
+
 def within(index: pd.Index, sample: list[str | None] | None, document: Document, key: Key) -> np.ndarray:
     """Which entries of `index` lie in a `Sample`, which the job has at `key`. Both ends are included."""
     first, last = bounds(index, sample, document, key)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
-from oilrisk.cluster.coordinator import Computation, Step
+from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Pool
 from oilrisk.estimation.moments import output, search
 from oilrisk.estimation.moments.criterion import Criterion
@@ -33,14 +31,10 @@ class SearchOptions(Section):
 
 @dataclass(frozen=True)
 class Progress:
-    """`first` is the state of the computation that solves the model to begin with.
-
-    `slots` says where the chunks hold the solution of each trial that others may start from. `searches` is None
+    """`slots` says where the chunks hold the solution of each trial that others may start from. `searches` is None
     until the local searches begin, and they have `max_trials` from `began_at` on.
     """
 
-    first: dict[str, Any] | None = None
-    solved: bool = False
     trials: list[Trial] = field(default_factory=list)
     batch: list[Trial] = field(default_factory=list)
     slots: dict[int, Slot] = field(default_factory=dict)
@@ -53,7 +47,6 @@ class Progress:
 class Estimator:
     """With `replications`, the data are simulated at the model's own values, which the search then does not know."""
 
-    first: Computation[Any] | None
     experiment: Experiment
     given: Criterion
     options: SearchOptions
@@ -64,8 +57,6 @@ class Estimator:
         return Progress()
 
     def step(self, at: Progress, pool: Pool) -> Step[Progress]:
-        if self.first and not at.solved:
-            return self._solve(self.first, at, pool)
         if not at.batch:
             return self._finish(at, pool) if at.finishing else self._plan(at, pool)
         done = [result for part in pool.each(work, self.experiment, at.batch) for result in part]
@@ -77,14 +68,6 @@ class Estimator:
         if best := self._ranked(at)[:1]:
             progress["objective"] = float(search.objective(self._criterion(at).residuals([at.trials[best[0]]]))[0])
         return Step(at, progress | {"failed": sum(bool(trial.failure) for trial in at.trials)})
-
-    def _solve(self, first: Computation[Any], at: Progress, pool: Pool) -> Step[Progress]:
-        start = first.start()
-        step = first.step(start if at.first is None else TypeAdapter(type(start)).validate_python(at.first), pool)
-        if step.done:
-            begin_batch(pool, 0, [])
-            return Step(Progress(solved=True), step.progress, "Solved the model at its own values.")
-        return Step(Progress(dataclasses.asdict(step.state)), step.progress, step.milestone, step.failure)
 
     def _criterion(self, at: Progress) -> Criterion:
         data = [trial for trial in at.trials[: 1 + self.replications] if trial.stage == DATA and trial.moments]

@@ -24,6 +24,7 @@ from oilrisk._data import (
     within,
 )
 from oilrisk._data_schema import SIMULATED, Dates, Names
+from oilrisk._data_steps import later_row
 from oilrisk._jobs import Needs
 from oilrisk._kinds.base import SIMULATED_NOTE, ReportingJob
 from oilrisk._kinds.dsge_checks import Specification
@@ -127,14 +128,8 @@ class DsgeJob(ReportingJob):
         return self._specification.posterior(self._frame.to_numpy(float))
 
     def _spans(self) -> dict[str, slice]:
-        index, starts = self._frame.index, set()
-        for date in self._file.breaks:
-            rows = np.flatnonzero(within(index, [date, date], self._document, ("breaks",)))
-            if not len(rows) or not rows[0]:
-                raise self._document.error(
-                    ("breaks",), f"{date} must lie after the start of the sample: {span(index)}."
-                )
-            starts.add(int(rows[0]))
+        index = self._frame.index
+        starts = {later_row(index, date, self._document, ("breaks",)) for date in self._file.breaks}
         edges = [(0, len(index)), *pairwise([0, *sorted(starts), len(index)])]
         return {f"{index[first]} to {index[stop - 1]}": slice(first, stop) for first, stop in edges}
 

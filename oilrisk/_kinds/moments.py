@@ -13,6 +13,7 @@ from oilrisk._jobs import JobFile, Needs, Summary
 from oilrisk._kinds.moments_models import SUBJECTS
 from oilrisk._kinds.moments_targets import MAX_TARGETS, covariance_of, with_table
 from oilrisk.cluster.pool import available_cores
+from oilrisk.cluster.stages import Stage, Stages
 from oilrisk.estimation.moments.criterion import Criterion
 from oilrisk.estimation.moments.estimator import SAMPLE_BATCH, Estimator, SearchOptions
 from oilrisk.estimation.moments.inference import Weighting
@@ -130,11 +131,13 @@ class MomentsJob:
             f"Search        {options.samples} points, then local searches from the best {options.starts}",
         ]
 
-    def computation(self, results: Results) -> Estimator:
+    def computation(self, results: Results) -> Stages:
         subject, criterion, model = self._subject, self._criterion, results.within("model")
         experiment = Experiment(subject.simulator(model), list(criterion.bounds), criterion.targets, self._document)
         replications = self._simulated * (REPLICATIONS if subject.random else 1)
-        return Estimator(subject.first(model), experiment, criterion, self._options, replications, results)
+        search = Stage(lambda: Estimator(experiment, criterion, self._options, replications, results), "Estimated.")
+        first = subject.first(model)
+        return Stages([Stage(lambda: first, "Solved the model at its own values."), search] if first else [search])
 
     def summary(self, results: Results) -> Summary:
         from oilrisk._report.parts import as_text

@@ -24,6 +24,7 @@ from oilrisk._data import (
     within,
 )
 from oilrisk._data_schema import SIMULATED, Dates, Names
+from oilrisk._data_steps import later_row
 from oilrisk._jobs import JobFile, Needs
 from oilrisk._kinds.base import SIMULATED_NOTE, ReportingJob
 from oilrisk._kinds.sampling import chain_needs, describe_chains
@@ -143,10 +144,7 @@ class VarJob(ReportingJob):
         self.note = f"{SIMULATED_NOTE} The true lambda is {simulation.LAMBDA:g}." if simulated else ""
 
     def _row(self, date: str, key: str) -> int:
-        rows = np.flatnonzero(within(self._index, [date, date], self._document, (key,)))
-        if not len(rows) or not rows[0]:
-            raise self._document.error((key,), f"{date} must lie after the start of the sample: {span(self._index)}.")
-        return int(rows[0])
+        return later_row(self._index, date, self._document, (key,))
 
     @cached_property
     def _episodes(self) -> dict[str, int]:
