@@ -22,6 +22,8 @@ parameters:
   delta: 0.025
   nu: 3.3                     # curvature of capital adjustment costs
   omega: 0.05                 # oil lost in storage
+  omega1: omega
+  omega2: omega
 
   # Shocks
   rho_a: 0.95
@@ -57,17 +59,18 @@ parameters:
   G1: 1
   G2: (1 - gdp_share)/gdp_share
   R: 1/beta - 1 + delta
-  Y: 1/beta - 1 + omega
+  Y1: 1/beta - 1 + omega1
+  Y2: 1/beta - 1 + omega2
   o1_0: oil_share/(1 + household_firm_ratio)
   o2_0: o1_0/oil_use_ratio
   oh1_0: o1_0*household_firm_ratio/retail
   oh2_0: oh1_0/oil_use_ratio
   s1_0: inventory1*(o1_0 + oh1_0)
   s2_0: inventory2*(o2_0 + oh2_0)
-  pi1: Y*s1_0^3
-  pi2: Y*s2_0^3
-  loss1: (omega + Y/2)*s1_0
-  loss2: (omega + Y/2)*s2_0
+  pi1: Y1*s1_0^3
+  pi2: Y2*s2_0^3
+  loss1: (omega1 + Y1/2)*s1_0
+  loss2: (omega2 + Y2/2)*s2_0
   use1: o1_0 + oh1_0 + loss1
   use2: o2_0 + oh2_0 + loss2
   os1_0: self_sufficiency*(o1_0 + oh1_0)
@@ -116,11 +119,11 @@ states:
     bounds: [0.96*k2_0, 1.0425*k2_0]
     points: 7
   s1:                         # national budgets; the oil market then clears by Walras' law
-    next: (1 - omega)*s1 - pi1/2*s1^-2 + os1 - o1 + (y1 - Pc1*c1 - Pi1*i1)/po
+    next: (1 - omega1)*s1 - pi1/2*s1^-2 + os1 - o1 + (y1 - Pc1*c1 - Pi1*i1)/po
     bounds: [0.6*s1_0, 1.25*s1_0]
     points: 7
   s2:
-    next: (1 - omega)*s2 - pi2/2*s2^-2 + os2 - o2 + (tau*y2 - Pc2*c2 - Pi2*i2)/po
+    next: (1 - omega2)*s2 - pi2/2*s2^-2 + os2 - o2 + (tau*y2 - Pc2*c2 - Pi2*i2)/po
     bounds: [0.6*s2_0, 1.25*s2_0]
     points: 7
 
@@ -196,8 +199,8 @@ equations:
   - pk1 = E[x1*payoff1(+1)]
   - pk2 = E[x2*payoff2(+1)]
   # Storage
-  - po = E[x1*po(+1)*(1 - omega + pi1*s1(+1)^-3)]
-  - po = E[x2*po(+1)*(1 - omega + pi2*s2(+1)^-3)]
+  - po = E[x1*po(+1)*(1 - omega1 + pi1*s1(+1)^-3)]
+  - po = E[x2*po(+1)*(1 - omega2 + pi2*s2(+1)^-3)]
 
 steady_state:
   k1: k1_0

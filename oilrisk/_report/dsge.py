@@ -135,21 +135,16 @@ def _regimes(tree: xarray.DataTree, model: LinearModel, index: pd.Index) -> Sect
             truth = shown[state][tree["truth"].regime_number.values]
             axes.fill_between(smoothed.time, truth, step="mid", color="0.85", linewidth=0, label="Truth")
         axes.plot(smoothed.time, smoothed.state_probability.sel(state=state), linewidth=1, label="Smoothed")
-        _as_probability(axes)
+        axes.set_ylim(-0.02, 1.02)
 
     def by_regime(axes: Axes, number: int) -> None:
         axes.fill_between(smoothed.time, smoothed.probability.isel(regime=number), linewidth=0)
-        _as_probability(axes)
+        axes.set_ylim(-0.02, 1.02)
 
     figures = [Figure("states", "Smoothed probabilities of each chain's states", list(shown), by_state)]
     if len(model.chains) > 1:
         figures += [Figure("regimes", "Smoothed probabilities of the regimes", model.regime_labels, by_regime)]
     return Section("Regimes", text, figures)
-
-
-def _as_probability(axes: Axes) -> None:
-    axes.set_ylim(-0.02, 1.02)
-    axes.tick_params("x", labelrotation=45)
 
 
 def _counterfactuals(tree: xarray.DataTree, variables: list[str]) -> Section:
@@ -161,7 +156,6 @@ def _counterfactuals(tree: xarray.DataTree, variables: list[str]) -> Section:
                 axes.plot(
                     held.time, held.value.sel(case=case).isel(variable=index), color=colour, linewidth=0.7, label=case
                 )
-            axes.tick_params("x", labelrotation=45)
 
         return Figure(f"counterfactual-{number}", "History with one chain held in one state", variables, draw)
 
@@ -185,11 +179,9 @@ def _history(tree: xarray.DataTree, variables: list[str]) -> Section:
         )
         axes.stackplot(parts.time.values, np.minimum(values, 0), colors=colours, linewidth=0)
         axes.plot(parts.time, values.sum(axis=0), color="black", linewidth=0.5)
-        axes.tick_params("x", labelrotation=45)
 
     def innovations(axes: Axes, index: int) -> None:
         axes.plot(shocks.time, shocks.isel(shock=index), linewidth=0.6)
-        axes.tick_params("x", labelrotation=45)
 
     figures = [
         Figure("decomposition", "Each shock's part in the deviations from the steady state", variables, decomposition),

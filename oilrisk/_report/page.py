@@ -15,6 +15,7 @@ import matplotlib
 import matplotlib.figure
 import matplotlib.text
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.rcsetup import cycler
 
 from oilrisk._report.parts import MAX_PANELS, Figure, Section, Table
@@ -67,6 +68,9 @@ def _save(figure: Figure, note: str, folder: Path) -> bytes:
             axes.set(title=title, xlabel=figure.x_label if index + columns >= len(titles) else "")
             axes.set(ylabel=figure.y_label if index % columns == 0 else "")
             figure.draw(axes, index)
+            if columns > 2 and isinstance(axes.xaxis.get_major_locator(), AutoDateLocator):  # Else the years collide.
+                axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=5))
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
         handles, labels = sheet.axes[0].get_legend_handles_labels()
         if len(handles) > 1:
             sheet.legend(handles, labels, loc="outside upper center", ncols=min(len(handles), 3))
