@@ -14,6 +14,6 @@ data:
   oil_inflation: {file: *file, column: WTI_nominal, transform: log-difference, scale: 100}
 chains: 4
 burn_in: 20000
-draws: 2500
+draws: 1000
 thin: 20
 evidence: {draws: 10000, prior_draws: 20000}

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 PLOTTED_TARGETS = 20
 DOUBTS = {
-    UNIDENTIFIED: "the targets do not identify {}: alone or together, they move them too little to measure. Other "
-    "values fit as well, and there is no standard error.",
+    UNIDENTIFIED: "the targets do not identify {}: alone or together, they move them too little or too unevenly to "
+    "measure. Other values may fit as well, and there is no standard error.",
     WEAK: "the targets barely identify {}: the 95% interval is wider than the bounds.",
     AT_BOUND: "the search ended on a bound for {}, where the usual standard errors do not hold.",
 }
