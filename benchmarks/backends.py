@@ -20,7 +20,7 @@ import oilrisk
 from oilrisk.cluster.dask_backends import LocalDask
 from oilrisk.cluster.remote import Demand
 
-TURNS = 2
+TURNS = int(os.environ.get("TURNS", 2))
 JOB = EXAMPLES / "two-country.yaml"
 TENFOLD = [f"--set=grid.{name}.points={n}" for name, n in {"k1": 12, "k2": 12, "s1": 13, "s2": 13}.items()]
 LOOPBACK_ONLY = ["unshare", "--net", "sh", "-ec", 'ip link set lo up; exec "$@"', "sh"]

@@ -22,6 +22,7 @@ from oilrisk.storage.results import Results
 from oilrisk.storage.run import Run
 
 GRIDS = [(100, 100), (200, 250)]
+PATIENCE = 150  # Seconds for the slower method.
 METHODS = ["improved_time_iteration", "time_iteration"]
 
 
@@ -73,7 +74,13 @@ def compare(folder: Path, z: int, k: int) -> None:
     times = []
     for method in METHODS:
         command = [peer("dolo==0.4.9.20"), HERE / "rbc_dolo.py", method, str(z), str(k), folder / "dolo.npz"]
-        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+        try:
+            subprocess.run(
+                list(map(str, command)), check=True, stdout=subprocess.DEVNULL, timeout=PATIENCE if times else None
+            )
+        except subprocess.TimeoutExpired:
+            show(f"  dolo's {method}", f"stopped after {PATIENCE} s, with its warm-up")
+            continue
         theirs = np.load(folder / "dolo.npz")
         times.append(float(theirs["seconds"]))
         figures = (

@@ -3,9 +3,14 @@
 With f = (g(x) - x) / scale, and differences dF and dG between consecutive sweeps, the next point is
 g - dG w, where w minimises |f - dF w| (Walker and Ni 2011). Only inner products leave a chunk.
 Differences are held in single precision: that halves the memory, and their rounding shrinks with them.
+
+Two fifths of the history are sums of older differences. Over so long a span the slowest modes stand out, and a
+history of recent sweeps alone, having forgotten them, stalls.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +18,24 @@ from oilrisk.cluster.pool import Chunk
 from oilrisk.solvers.kernels import fused, kernel, reduction
 
 _TILE = 2048
+
+
+class Slots(NamedTuple):
+    """A difference goes to `newest`. What was there is added to the sum in `archive`, if any, or `begins` it."""
+
+    newest: int
+    kept: int
+    archive: int | None = None
+    begins: bool = False
+
+    @classmethod
+    def of(cls, depth: int, count: int) -> Slots:
+        recent = depth - (sums := 2 * depth // 5)
+        newest = (count - 1) % recent if count else 0
+        if count <= recent or not sums:
+            return cls(newest, min(count, recent))
+        number, within = divmod(count - recent - 1, 2 * recent)
+        return cls(newest, recent + min(number + 1, sums), recent + number % sums, within == 0)
 
 
 def distance(chunk: Chunk, floors: np.ndarray) -> float:
@@ -29,7 +52,9 @@ def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarr
     if "residual" not in chunk:
         chunk["residual"] = np.zeros(size, np.float32)
         chunk["changes"], chunk["steps"] = (np.zeros((depth, size), np.float32) for _ in range(2))
-    newest, kept = (count - 1) % depth if count else 0, min(count, depth)
+    newest, kept, archive, begins = Slots.of(depth, count)
+    for rows in () if archive is None else (chunk["changes"], chunk["steps"]):
+        np.add(np.float32(0) if begins else rows[archive], rows[newest], out=rows[archive])
     x, g, previous = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
     inverse = np.tile(1 / scales, 8 * (_TILE // (8 * len(scales))))
     _difference(x, g, previous, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
@@ -40,10 +65,12 @@ def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarr
 
 def extend_gram(gram: np.ndarray, products: np.ndarray, depth: int, count: int) -> np.ndarray:
     """The matrix dF'dF, after the difference whose `products` are given."""
-    kept = min(count, depth)
+    newest, kept, archive, begins = Slots.of(depth, count)
     extended = np.zeros((kept, kept))
     extended[: len(gram), : len(gram)] = gram
-    extended[(count - 1) % depth] = extended[:, (count - 1) % depth] = products[1 : 1 + kept]
+    for lines in () if archive is None else (extended, extended.T):
+        lines[archive] = lines[newest] + (0 if begins else lines[archive])
+    extended[newest] = extended[:, newest] = products[1 : 1 + kept]
     return extended
 
 

@@ -66,9 +66,9 @@ def local_weights(axis: np.ndarray, x: np.ndarray, order: int) -> tuple[np.ndarr
     """Indices and weights, both (len(x), width), of polynomial interpolation through the nearest points."""
     if len(axis) == 1:
         return np.zeros((len(x), 1), dtype=np.int64), np.ones((len(x), 1))
-    u = np.nan_to_num(position(axis, x), posinf=0, neginf=0)
-    nearest = np.clip(np.rint(u), 0, len(axis) - 1)
-    if np.all(abs(u - nearest) < 1e-9):
+    u = np.where(np.isfinite(u := position(axis, x)), u, 0)
+    nearest = np.minimum(np.maximum(np.rint(u), 0), len(axis) - 1)
+    if (abs(u - nearest) < 1e-9).all():
         return nearest.astype(np.int64)[:, None], np.ones((len(x), 1))
     u = np.where(abs(u - nearest) < 1e-9, nearest, u)
     order = min(order, len(axis))

@@ -22,7 +22,7 @@ from oilrisk.storage.results import Results
 
 MAX_HALVINGS = 6
 CONVERGENCE_SECONDS = 10  # Quick steps of a path do not each rewrite /convergence.
-COARSE_REDUCTION = 1e-5
+COARSE_REDUCTION, COARSE_SLACK = 1e-5, 20
 ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smaller step will mend.
 
 
@@ -73,7 +73,7 @@ class TimeIteration:
             return plan.limits
         if at.level == at.path_level and plan.path:
             return replace(plan.limits, tolerance=plan.path_tolerance)
-        return replace(plan.limits, reduction=COARSE_REDUCTION)
+        return replace(plan.limits, tolerance=COARSE_SLACK * plan.limits.tolerance, reduction=COARSE_REDUCTION)
 
     def _label(self, at: Position) -> str:
         nodes = f"{self._plan.levels[at.level].nodes:,} nodes"

@@ -7,7 +7,7 @@ import xarray
 import oilrisk
 from oilrisk import _jobs
 from oilrisk.cluster.pool import LocalBackend
-from oilrisk.solvers import guesses, plan, sweep
+from oilrisk.solvers import anderson, guesses, plan, sweep
 from support import GROWTH, SMALL_JOB, cli, solve, write_job
 
 GROWING = """
@@ -166,3 +166,15 @@ def test_an_infinite_price_is_not_reported_as_a_solution(method):
     model = STEEP.replace("log(x - 3*a*v) = 0", "x = E[(0.9 + 0.3*v(+1))*(1 + x(+1))]")
     with pytest.raises(oilrisk.NotConverged):
         solve(model, solver={"method": method})
+
+
+@pytest.mark.parametrize("depth", [1, 3, 5, 10])
+def test_andersons_inner_products_stay_those_of_its_history(depth):
+    random, gram = np.random.default_rng(0), np.zeros((0, 0))
+    chunk = {name: np.zeros((50, 2)) for name in ("policies", "image", "previous")}
+    for count in range(70):
+        chunk["image"] = random.standard_normal((50, 2))
+        products = anderson.record(chunk, np.ones(2), depth, count)
+        gram = anderson.extend_gram(gram, products, depth, count) if count else gram
+        np.testing.assert_allclose(gram, (rows := chunk["changes"][: len(gram)]) @ rows.T, atol=1e-3)
+    assert len(gram) == depth
