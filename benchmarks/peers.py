@@ -71,7 +71,7 @@ def compare(folder: Path, z: int, k: int) -> None:
     error = euler_errors(np.stack([solution[name].transpose("z", "k") for name in "ni"], axis=-1)).mean()
     show(f"{z * k:,} nodes: oilrisk", f"{ours:.3f} s; mean Euler error {error:.1e}")
     show("  stored, with its simulation and accuracy check", f"{whole:.2f} s")
-    times = []
+    times: list[float] = []
     for method in METHODS:
         command = [peer("dolo==0.4.9.20"), HERE / "rbc_dolo.py", method, str(z), str(k), folder / "dolo.npz"]
         try:
