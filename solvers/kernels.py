@@ -47,8 +47,12 @@ def inlined(function: F) -> F:
 
 
 def allocating(function: F) -> F:
-    """A kernel that may make arrays and draw from a NumPy generator. Its products may fuse with sums."""
-    return kernel(function, _nrt=True, fastmath={"contract"})
+    """A kernel that may make arrays and draw from a NumPy generator.
+
+    Its products never fuse with sums. A kernel that another calls is optimised once more inside the caller's cached
+    code, so with that freedom the run that compiles it and the runs that load it would round differently.
+    """
+    return kernel(function, _nrt=True)
 
 
 def fused(function: F) -> F:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oilrisk.solvers.kernels import allocating, fused
+from oilrisk.solvers.kernels import allocating, fused, kernel
 from oilrisk.solvers.lanes import WIDTH, filled, load, store, total
 from oilrisk.solvers.switching.dynamics import state_moments
 from oilrisk.solvers.switching.solution import Solution
@@ -150,7 +150,7 @@ def _factorise(
             store(L, (i, c, 0), rest * inverse, WIDTH)
 
 
-@fused
+@kernel
 def _log_densities(
     predicted: np.ndarray, noise: np.ndarray, seen: np.ndarray, L: np.ndarray, LD: np.ndarray, out: np.ndarray
 ) -> bool:
@@ -203,7 +203,7 @@ def _add_moments(
                 moments[i - first, beside - first] += total(s1 * weight)
 
 
-@fused
+@kernel
 def _collapse(moments: np.ndarray, mass: float, hidden: int, x: np.ndarray, lane: int) -> None:
     """Put the mean and the covariance of a regime's mixture into its lane of x."""
     states, scale = moments.shape[1], 1 / mass
