@@ -25,8 +25,8 @@ definitions: |
   c[t] = y[t] - i[t]
 equations:
   arbitrage: |
-    chi*n[t]^eta*c[t]^sigma - (1 - alpha)*y[t]/n[t]
-    1 - beta*(c[t]/c[t+1])^sigma * (1 - delta + alpha*y[t+1]/k[t+1])
+    chi*n[t]^eta*c[t]^sigma - (1 - alpha)*y[t]/n[t]  ⟂ 0 <= n[t] <= inf
+    1 - beta*(c[t]/c[t+1])^sigma * (1 - delta + alpha*y[t+1]/k[t+1])  ⟂ -inf <= i[t] <= inf
   transition: |
     z[t] = rho*z[t-1] + e[t]
     k[t] = (1 - delta)*k[t-1] + i[t-1]
@@ -48,9 +48,9 @@ def solve(method: str, orders: list[int], folder: Path) -> tuple[Any, float]:
     model = dolo.yaml_import(str(path))
     for limit in {"maxit": 2}, {}:
         started = time.perf_counter()
-        result = getattr(dolo, method)(
-            model, dr0=dolo.perturb(model).dr, verbose=False, ignore_constraints=True, **limit
-        )
+        first = dolo.perturb(model).dr
+        first.eval_is = lambda node, states, rule=first: rule.eval_ms(np.zeros((len(states), 1)), states)
+        result = getattr(dolo, method)(model, dr0=first, verbose=False, ignore_constraints=True, **limit)
     return result.dr, time.perf_counter() - started
 
 

@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ import pandas as pd
 from measuring import DATA, EXAMPLES, HERE, machine, measure, peer, show
 
 import oilrisk
+from oilrisk.estimation.chains.sampler import advance, begin
 from oilrisk.estimation.chains.summary import diagnose
+from oilrisk.estimation.volatility.univariate import Priors, Univariate
 
 PRIORS = {"mu": {"mean": -10, "sd": 1}, "phi": {"a": 20, "b": 1.1}, "sigma": {"scale": 0.1}}
 
 
 def against_nuts(folder: Path) -> None:
-    """One chain each. Ours is timed as a whole command, with burn-in and storage; theirs after warm-up."""
+    """One chain each, timed in memory after compilation and warm-up. Ours is also timed as a whole command."""
     if not (path := DATA / "volatility" / "stochvol_exrates.csv").exists():
         print(f"{path} is absent; set OILRISK_DATA to its folder")
         return
@@ -35,12 +38,20 @@ def against_nuts(folder: Path) -> None:
     command = [peer("numpyro"), HERE / "nuts.py", folder / "y.npy", folder / "nuts.npz"]
     subprocess.run(command, check=True, env=os.environ | {"JAX_PLATFORMS": "cpu"})
     theirs, rates = np.load(folder / "nuts.npz"), []
-    for name, draws, taken in ("oilrisk", ours, seconds), ("NumPyro's NUTS", theirs["sigma"][None], theirs["seconds"]):
+    sampler = Univariate(
+        np.log((returns - returns.mean()) ** 2), np.arange(len(returns)), Priors.model_validate(PRIORS)
+    )
+    advance(sampler, state := begin(sampler, 0), 1, 1000)
+    started = time.perf_counter()
+    alone = np.concatenate([advance(sampler, state, 100, 5)["sigma"] for _ in range(100)])
+    runs = [("oilrisk", alone[None], time.perf_counter() - started), ("  as a whole command", ours, seconds)]
+    for name, draws, taken in [*runs, ("NumPyro's NUTS", theirs["sigma"][None], theirs["seconds"])]:
         rates.append(diagnose(draws)["ess_bulk"] / taken)
         show(
             f"Effective draws of sigma a second: {name}", f"{rates[-1]:.1f}, in {taken:.0f} s; mean {draws.mean():.4f}"
         )
-    show("  ratio", f"{rates[0] / rates[1]:.1f}", "at least 10", rates[0] >= 10 * rates[1])
+    figure = f"{rates[0] / rates[2]:.1f}; {rates[1] / rates[2]:.1f} for the command"
+    show("  ratio", figure, "at least 10", rates[0] >= 10 * rates[2])
 
 
 def var_chain(folder: Path) -> None:
