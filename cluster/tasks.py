@@ -42,7 +42,7 @@ class Tasks:
             stop = min(first + self.batch * chunks, self.count)
             pool.each(_work, self.task, chunks, first, stop)
             return Step(Done(state.rounds + self.batch), {"stage": self.stage, "done": f"{stop} of {self.count}"})
-        parts = [chunk for site in pool.each(_gather) for chunk in site] if self.count else []
+        parts = gathered(pool) if self.count else []
         self.finish(
             _stack([{name: rows[n // chunks] for name, rows in parts[n % chunks].items()} for n in range(self.count)])
         )
@@ -59,6 +59,11 @@ def _work(site: Site, task: Callable[[int], Chunk], chunks: int, first: int, sto
         site.chunks[index] = old | {name: np.concatenate([old.get(name, rows[:0]), rows]) for name, rows in new.items()}
 
     site.map(advance, site.share(chunks))
+
+
+def gathered(pool: Pool) -> list[Chunk]:
+    """Every site's chunks, in order, on the coordinator. Only for small ones."""
+    return [chunk for part in pool.each(_gather) for chunk in part]
 
 
 def _gather(site: Site) -> list[Chunk]:

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Chunk, Pool, Site
+from oilrisk.cluster.tasks import gathered
 from oilrisk.estimation.chains import summary
 from oilrisk.estimation.chains.sampler import Sampler, advance, begin, draws_a_segment, iterations_a_segment
 from oilrisk.models.validation import Section
@@ -112,7 +113,7 @@ class Chains:
             return Step(replace(at, goal=goal), progress, f"{figures}; going on to {goal:,}.")
         self.finish()
         self.results.put("summary", found)
-        self.results.put("sampler", _stacked([state for part in pool.each(_states) for state in part], at.drawn))
+        self.results.put("sampler", _stacked(gathered(pool), at.drawn))
         failure = f"{figures}, short of the rule under `until`. Go on with `resume --draws`." if short else None
         return Step(at, progress, failure=failure, done=not short)
 
@@ -141,10 +142,6 @@ def _draw(site: Site, sampler: Sampler, results: Results, rows: slice, thin: int
             group.write(name, {"chain": chain, "draw": rows}, values, ["draw", *sampler.layout.sizes(name)])
 
     site.map(draw, site.chunks)
-
-
-def _states(site: Site) -> list[Chunk]:
-    return [site.chunks[chain] for chain in sorted(site.chunks)]
 
 
 def _stacked(states: list[Chunk], draws: int) -> Group:

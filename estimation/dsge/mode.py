@@ -14,7 +14,7 @@ from pydantic import Field
 
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Chunk, Pool, Site
-from oilrisk.cluster.tasks import Done
+from oilrisk.cluster.tasks import Done, gathered
 from oilrisk.estimation.dsge import climb
 from oilrisk.estimation.dsge.climb import OUTCOMES, SEARCHING
 from oilrisk.estimation.dsge.posterior import Posterior
@@ -49,7 +49,7 @@ class ModeSearch:
         going, best = sum(outcome == SEARCHING for outcome, _ in ends), max(value for _, value in ends)
         progress = {"stage": "Mode", "iteration": state.rounds, "searching": going, "log density": f"{best:.2f}"}
         if not going:
-            self._store([chunk for part in pool.each(_chunks) for chunk in part])
+            self._store(gathered(pool))
         return Step(Done(state.rounds + 1), progress, done=not going)
 
     def _store(self, ends: list[Chunk]) -> None:
@@ -88,10 +88,6 @@ def _advance(site: Site, search: ModeSearch) -> list[tuple[int, float]]:
         return int(site.chunks[number]["outcome"]), float(site.chunks[number]["kernel"])
 
     return site.map(advance, site.share(search.options.starts))
-
-
-def _chunks(site: Site) -> list[Chunk]:
-    return [site.chunks[number] for number in sorted(site.chunks)]
 
 
 def curvature_row(posterior: Posterior, u: np.ndarray, root: np.ndarray, row: int) -> Chunk:
