@@ -8,6 +8,7 @@ the next round.
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar, TypeVarTuple
@@ -30,6 +31,13 @@ def share(count: int, rank: int, size: int) -> range:
     return range(-(-count * rank // size), -(-count * (rank + 1) // size))
 
 
+_this_thread = threading.local()
+
+
+def _mark_helper() -> None:
+    _this_thread.helps = True
+
+
 class Site:
     """One worker process.
 
@@ -41,17 +49,23 @@ class Site:
         self.rank, self.size, self.threads = rank, size, threads
         self.chunks: dict[int, Chunk] = {}
         self.scratch: dict[str, Any] = {}
-        self._threads = ThreadPoolExecutor(threads, "oilrisk") if threads > 1 else None
+        self._threads = ThreadPoolExecutor(threads, "oilrisk", _mark_helper) if threads > 1 else None
         self._inbox: dict[int, np.ndarray] = {}
         self._outbox: dict[int, np.ndarray] = {}
 
     def share(self, count: int) -> range:
         return share(count, self.rank, self.size)
 
+    @property
+    def idle_threads(self) -> int:
+        """How many threads a `map` would have now. Within another, they are all taken."""
+        return 1 if hasattr(_this_thread, "helps") else self.threads
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Apply `function` on this worker's threads, keeping the order."""
         items = list(items)
-        return list((self._threads.map if self._threads and len(items) > 1 else map)(function, items))
+        shared = min(len(items), self.idle_threads) > 1
+        return list((self._threads.map if self._threads and shared else map)(function, items))
 
     def send(self, rank: int, array: np.ndarray) -> None:
         self._outbox[rank] = array
@@ -70,11 +84,17 @@ class Site:
         finally:
             self._inbox, self._outbox = {}, {}
 
+    def apart(self) -> LocalPool:
+        """A pool of one empty site, on this one's threads."""
+        site = Site()
+        site.threads, site._threads = self.threads, self._threads
+        return LocalPool(site)
+
     def alone(self) -> LocalPool:
         """A pool of this site only, for work that is too small to be worth a message."""
-        site = Site()
-        site.chunks, site.scratch, site._threads = self.chunks, self.scratch, self._threads
-        return LocalPool(site)
+        pool = self.apart()
+        pool.site.chunks, pool.site.scratch = self.chunks, self.scratch
+        return pool
 
     def close(self) -> None:
         if self._threads:

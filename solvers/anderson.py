@@ -89,6 +89,13 @@ def mix(chunk: Chunk, weights: np.ndarray) -> None:
         chunk["policies"][:] = chunk["previous"]
 
 
+def mixed_residual(chunk: Chunk, weights: np.ndarray) -> np.ndarray:
+    """f - dF w: the residual of the combination of points whose image `mix` takes."""
+    out = np.empty_like(chunk["policies"])
+    _subtract(chunk["residual"], chunk["changes"], weights, out.reshape(-1))
+    return out
+
+
 @kernel
 def _largest_change(old: np.ndarray, new: np.ndarray, floors: np.ndarray) -> float:
     largest = 0.0

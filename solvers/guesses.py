@@ -11,12 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
-from oilrisk.solvers import kronecker, splines
 from oilrisk.solvers.grid import Grid
-from oilrisk.solvers.kronecker import Columns, Factor
 from oilrisk.solvers.linearisation import steady_policies
 from oilrisk.solvers.problem import Problem, Spec, select
-from oilrisk.solvers.processes import Chain
+from oilrisk.solvers.transfer import Transfer
 from oilrisk.storage.results import StoredGroup
 
 
@@ -80,36 +78,12 @@ def keep_solution(site: Site) -> None:
     site.scratch.clear()
 
 
-def _source_grid(problem: Problem, source: Spec | StoredSolution) -> Grid:
+def _transfer(problem: Problem, source: Spec | StoredSolution) -> Transfer:
     if isinstance(source, Spec):
-        return source.problem.grid
+        return Transfer(source.problem.grid, problem, len(problem.scales))
     halves = problem.grid.endogenous, problem.grid.exogenous
     endogenous, exogenous = ({name: source.axes[name] for name in half} for half in halves)
-    return Grid(endogenous, exogenous, problem.grid.chunk_nodes)
-
-
-def _columns(problem: Problem, old: Grid) -> Columns:
-    return Columns(old.slab_nodes, len(problem.system.policies), max(old.slabs, problem.grid.slabs))
-
-
-def _factors(problem: Problem, old: Mapping[str, np.ndarray], new: Mapping[str, np.ndarray]) -> list[Factor]:
-    chains = {process.name for process in problem.exogenous.states if isinstance(process, Chain)}
-    matrices = []
-    for name, axis in new.items():
-        if name not in chains:
-            matrices.append(splines.interpolation_matrix(*_evenly_spaced(old[name], axis), splines.CUBIC))
-        elif len(axis) == len(old[name]):
-            matrices.append(np.eye(len(axis)))
-        else:
-            matrices.append(np.eye(len(old[name]))[abs(axis[:, None] - old[name]).argmin(axis=1)])
-    return kronecker.factors_of(matrices)
-
-
-def _evenly_spaced(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both axes, in logs if that is how the old one is spaced."""
-    if np.allclose(np.diff(old, 2), 0, atol=1e-6 * np.ptp(old) / len(old)):
-        return old, new
-    return np.log(old), np.log(np.maximum(new, old[0] / 10))
+    return Transfer(Grid(endogenous, exogenous, problem.grid.chunk_nodes), problem, len(problem.scales))
 
 
 def read_chunk(group: StoredGroup, names: list[str], grid: Grid, index: int) -> np.ndarray:
@@ -118,45 +92,32 @@ def read_chunk(group: StoredGroup, names: list[str], grid: Grid, index: int) -> 
 
 
 def _deal(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
-    problem = spec.problem
-    old = _source_grid(problem, source)
-    if isinstance(source, StoredSolution):
-        names, group, factors = problem.system.policies, source.group, source.factors
-        parts = site.map(lambda index: read_chunk(group, names, old, index) * factors, site.share(old.chunks))
-    else:
-        parts = [site.chunks[index]["solved"] for index in sorted(site.chunks)]
+    transfer = _transfer(spec.problem, source)
+
+    def pack(index: int) -> np.ndarray:
+        if isinstance(source, Spec):
+            return transfer.pack(site.chunks[index]["solved"])
+        names = spec.problem.system.policies
+        return transfer.pack(read_chunk(source.group, names, transfer.old, index) * source.factors)
+
+    transfer.deal(site, site.map(pack, site.share(transfer.old.chunks)))
     site.chunks.clear()
-    if parts:
-        rows = np.concatenate(parts).reshape(len(parts) * old.chunk_slabs, -1)
-        kronecker.deal_columns(site, _columns(problem, old), rows)
 
 
 def _multiply(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
-    problem = spec.problem
-    old, new = _source_grid(problem, source), problem.grid
-    factors = _factors(problem, old.exogenous, new.exogenous)
-    kronecker.multiply_columns(site, _columns(problem, old), factors, new.slabs_by_site(site.size))
+    _transfer(spec.problem, source).multiply(site)
 
 
 def _collect(site: Site, spec: Spec, source: Spec | StoredSolution) -> None:
-    problem = spec.problem
-    old, new, count = _source_grid(problem, source), problem.grid, len(problem.system.policies)
-    own = site.share(new.chunks)
-    rows = np.empty((len(own) * new.chunk_slabs, old.slab_nodes * count))
-    kronecker.collect_columns(site, _columns(problem, old), rows)
-    factors = _factors(problem, old.endogenous, new.endogenous)
-
-    def refine(index: int) -> None:
-        values = kronecker.multiply(factors, rows[new.slabs_of(index - own.start)], count)
-        _begin(site, problem, index, values.reshape(-1, count).copy())
-
-    site.chunks.update({index: {} for index in own})
-    site.map(refine, own)
+    transfer = _transfer(spec.problem, source)
+    rows = transfer.collect(site)
+    site.chunks.update({index: {} for index in rows})
+    site.map(lambda index: _begin(site, spec.problem, index, transfer.unpack(rows[index]).copy()), rows)
 
 
 def _begin(site: Site, problem: Problem, index: int, policies: np.ndarray) -> None:
     """Start a chunk from `policies`, pulled back wherever they make next period's values undefined."""
-    context, points = problem.context(), problem.points(index)
+    context, points = problem.context(site=site), problem.points(index)
     check = problem.routines.admissible
     bad = np.flatnonzero(~np.isfinite(check.evaluate(context, points, policies)[:, 0] + policies.sum(axis=1)))
     if len(bad):

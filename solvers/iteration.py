@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
-from oilrisk.solvers import anderson, sweep
+from oilrisk.solvers import anderson, correction, sweep
 from oilrisk.solvers.problem import Spec
 
 BLOW_UP = 10.0  # An accelerated step that multiplies the residual by this is taken back.
 STAGNATION = 40  # Accelerated sweeps in which the residual must halve; else as many plain ones follow.
+CORRECTED_STAGNATION, MAX_SETBACKS = 6, 3  # After so many stagnations or retreats, corrections are given up.
 PATIENCE_WITH_FAILURES = 30
 PATIENCE = 1000
 BURST_SECONDS = 0.5
@@ -23,12 +24,16 @@ CONVERGED, BROKE_DOWN, STALLED, OUT_OF_SWEEPS = "converged", "broke down", "stal
 
 @dataclass(frozen=True)
 class Limits:
-    """Convergence is maxdist below `tolerance`, or below `reduction` times that of the first good sweep."""
+    """Convergence is maxdist below `tolerance`, or below `reduction` times that of the first good sweep.
+
+    `depth` is that of Anderson's history, and `coarse` has the points of the grid for corrections.
+    """
 
     tolerance: float
     max_sweeps: int
     depth: int
     reduction: float = 0.0
+    coarse: tuple[tuple[str, int], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Iteration:
     norm: float = math.inf
     retreats: int = 0
     stagnations: int = 0
+    setbacks: int = 0  # Of the coarse-grid correction.
     mark: tuple[float, int] = (math.inf, 0)  # The norm when it last halved, and the sweep.
     # The best sweep so far, as (failed nodes, maxdist), and when it came; and when the allowance began.
     best: tuple[float, float] = (math.inf, math.inf)
@@ -85,8 +91,22 @@ def _burst(site: Site, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iter
 
 def _timed_sweep(pool: Pool, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iteration, list[Record]]:
     started = time.perf_counter()
-    now = _judge(_sweep(pool, spec, limits.depth, now), limits)
+    coarse = correction.coarse_spec(spec, limits.coarse)
+    if now.move == sweep.CORRECT and coarse:
+        now = _corrected_sweep(pool, spec, coarse, limits.depth, now)
+    else:
+        now = _sweep(pool, spec, limits.depth, now)
+    if coarse and now.move == sweep.ADVANCE and now.count > 0 and now.setbacks < MAX_SETBACKS:
+        now = replace(now, move=sweep.CORRECT)
+    now = _judge(now, limits)
     return now, [(now.maxdist, now.failed, time.perf_counter() - started)]
+
+
+def _corrected_sweep(pool: Pool, spec: Spec, coarse: Spec, depth: int, now: Iteration) -> Iteration:
+    found = correction.advance(pool, spec, coarse, now.weights, now.logged or ())
+    after = _sweep(pool, spec, depth, now)
+    stagnant = after.count > 1 and after.sweeps - after.mark[1] >= CORRECTED_STAGNATION
+    return replace(after, setbacks=now.setbacks + (not found or after.move == sweep.RETREAT or stagnant))
 
 
 def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
@@ -94,7 +114,7 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
     extremes = sweep.look_ahead(pool, spec, now.move, now.weights)
     positive = sweep.can_be_logged(extremes)
     logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
-    accelerated, after = bool(now.weights), replace(now, sweeps=now.sweeps + 1, weights=[])
+    accelerated, after = bool(now.weights) or now.move == sweep.CORRECT, replace(now, sweeps=now.sweeps + 1, weights=[])
     # Each retreat doubles the number of plain sweeps before the next try.
     retreat = replace(after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1)
     if not np.isfinite(extremes).all():

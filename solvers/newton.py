@@ -72,22 +72,33 @@ class Points(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The pipeline's rows; each lane's row of `Points`; and by lane, a lookup, the sum of several, and a weight."""
+    """The pipeline's rows; each lane's row of `Points`; and by lane, a lookup, the sum of several, and a weight.
+
+    `search` (3 policies + 3, LANES) holds each lane's last accepted point, its step and its weights,
+    then its merit, the length of the step on trial, and its status.
+    """
 
     rows: np.ndarray
     source: np.ndarray
     found: np.ndarray
     summed: np.ndarray
     weights: np.ndarray
+    search: np.ndarray
 
 
 @kernel
 def evaluate_points(
-    program: Program, table: Table, points: Points, work: Workspace, policies: np.ndarray, results: np.ndarray
+    program: Program,
+    work: Workspace,
+    part: tuple[int, int],
+    table: Table,
+    points: Points,
+    policies: np.ndarray,
+    results: np.ndarray,
 ) -> None:
     call(program.on_constants, (work.rows.ctypes.data,))
-    for first in range(0, len(results), LANES):
-        count = min(LANES, len(results) - first)
+    for first in range(part[0], part[1], LANES):
+        count = min(LANES, part[1] - first)
         _load(program, points, work, policies, first, count)
         _evaluate(program, table, points, work)
         _transpose(work.rows, program.result, results, first, results.shape[1], count)
@@ -96,29 +107,26 @@ def evaluate_points(
 @kernel
 def solve_points(
     program: Program,
+    work: Workspace,
+    part: tuple[int, int],
     table: Table,
     points: Points,
-    work: Workspace,
     guesses: np.ndarray,
     solutions: np.ndarray,
     failed: np.ndarray,
     floors: np.ndarray,
     tolerance: float,
-    search: np.ndarray,
 ) -> int:
     """Solve from `guesses`, which a failed point keeps. Return how many points were evaluated in all.
 
     The program's results are the Newton step, the residuals, and weights that make residuals
     comparable. A point is solved by taking a step that is below `tolerance`, relative to the policy or
     its floor; the error left is then of the order of that step squared.
-
-    `search` (3 policies + 3, LANES) holds each lane's last accepted point, its step and its weights,
-    then its merit, the length of the step on trial, and its status.
     """
-    rows, n, evaluations = work.rows, len(floors), 0
+    rows, search, n, evaluations = work.rows, work.search, len(floors), 0
     call(program.on_constants, (rows.ctypes.data,))
-    for first in range(0, len(guesses), LANES):
-        count = active = min(LANES, len(guesses) - first)
+    for first in range(part[0], part[1], LANES):
+        count = active = min(LANES, part[1] - first)
         _load(program, points, work, guesses, first, count)
         for lane in range(count):
             search[3 * n + 1, lane], search[3 * n + 2, lane] = 0.0, _ACTIVE

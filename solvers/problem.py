@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from oilrisk.cluster.pool import Site
 from oilrisk.models.calibration import Calibration
 from oilrisk.models.document import Document
 from oilrisk.models.graph import Node, variable
@@ -137,13 +138,17 @@ class Problem:
                 multiply(self._fit, part, functions, out=part)
 
     def context(
-        self, coefficients: np.ndarray | None = None, logged: Sequence[bool] = (), slabs: slice = slice(None)
+        self,
+        coefficients: np.ndarray | None = None,
+        logged: Sequence[bool] = (),
+        slabs: slice = slice(None),
+        site: Site | None = None,
     ) -> Context:
         """The context for a table whose rows are the given `slabs` of the grid."""
         constants = self._constants | {is_logged(index): float(flag) for index, flag in enumerate(logged)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
         table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
-        return Context(constants, table, self.grid.slab_shape, self.order)
+        return Context(constants, table, self.grid.slab_shape, self.order, site)
 
     def points(self, chunk: int, *, integrating: bool = False) -> Points:
         """A chunk's nodes. Each reads its own slab of the chunk's table or, if `integrating`, every slab."""

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from oilrisk.cluster.pool import Site
 from oilrisk.models import graph
 from oilrisk.models.graph import Node
 from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
@@ -15,15 +17,21 @@ from oilrisk.solvers.lanes import WIDTH, aligned
 from oilrisk.solvers.lookup import lookup_address
 from oilrisk.solvers.newton import Points, Table
 
+OPERATIONS_PER_THREAD = 2_000_000  # About half a millisecond; less is not worth waking a thread for.
+
 
 @dataclass(frozen=True)
 class Context:
-    """What a routine reads besides its points: constants, and a table with its spline's shape and order."""
+    """What a routine reads besides its points: constants, and a table with its spline's shape and order.
+
+    It runs on the idle threads of `site`.
+    """
 
     constants: Mapping[Node, float]
     table: Table
     shape: tuple[int, ...]
     order: int
+    site: Site | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Routine:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
+        self._operations = len(used)
         self._constants = [node for node in used if node.op == "parameter"]
         self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
         integrating, point = self._mode == newton.INTEGRATE, {"point": recipe.point}
@@ -71,8 +80,7 @@ class Routine:
     ) -> np.ndarray:
         """The results, (points, results), at the given policies."""
         out = np.empty((len(policies), len(self.recipe.result))) if out is None else out
-        program, work = self._prepare(context)
-        newton.evaluate_points(program, context.table, points, work, np.ascontiguousarray(policies), out)
+        self._run(newton.evaluate_points, context, points, np.ascontiguousarray(policies), out)
         return out
 
     def solve(
@@ -85,10 +93,20 @@ class Routine:
         tolerance: float,
     ) -> tuple[np.ndarray, int]:
         """Put the solved policies in `out`. Return which points failed, and the number of evaluations."""
-        program, work = self._prepare(context)
-        failed, search = np.empty(len(guesses), dtype=bool), np.zeros((3 * len(floors) + 3, LANES))
-        arguments = context.table, points, work, guesses, out, failed, floors, tolerance, search
-        return failed, newton.solve_points(program, *arguments)
+        failed = np.empty(len(guesses), dtype=bool)
+        return failed, sum(self._run(newton.solve_points, context, points, guesses, out, failed, floors, tolerance))
+
+    def _run(self, kernel: Callable[..., Any], context: Context, points: Points, *arguments: Any) -> list[Any]:
+        count, site, table = len(arguments[0]), context.site, context.table
+        lookups = points.slabs.shape[1] * (len(table.shocks) if self.integrates else 1)
+        work = count * (self._operations + lookups * len(self.recipe.found) * context.order ** len(context.shape) // 4)
+        parts = max(1, min(site.idle_threads, work // OPERATIONS_PER_THREAD)) if site else 1
+
+        def run(part: int) -> Any:
+            ends = count * part // parts, count * (part + 1) // parts
+            return kernel(*self._prepare(context), ends, table, points, *arguments)
+
+        return site.map(run, range(parts)) if site and parts > 1 else [run(0)]
 
     def _prepare(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
         recipe, pipeline = self.recipe, self._pipeline
@@ -101,4 +119,5 @@ class Routine:
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
         lookups = aligned(2, LANES, -(-found // WIDTH) * WIDTH)
-        return program, newton.Workspace(rows, np.zeros(LANES, np.int64), lookups[0], lookups[1], np.zeros(LANES))
+        source, search = np.zeros(LANES, np.int64), np.zeros((3 * len(recipe.policy) + 3, LANES))
+        return program, newton.Workspace(rows, source, lookups[0], lookups[1], np.zeros(LANES), search)

@@ -46,12 +46,12 @@ class Solution:
             rows, names = grid.slabs_of(index), problem.system.policies
             values = read_chunk(source, names, grid, index) if isinstance(source, StoredGroup) else source[index]
             if problem.uses_expectations:
-                sweep.integrands(problem, index, values, expectations[rows])
+                sweep.integrands(site, problem, index, values, expectations[rows])
             policies[rows] = values.reshape(grid.chunk_slabs, -1)
             problem.fit(policies[rows])
 
         site.map(load, range(grid.chunks))
-        self._policies = self._outlook = problem.context(policies)
+        self._policies = self._outlook = problem.context(policies, site=site)
         if problem.uses_expectations:
             extremes = kronecker.multiply_blocks(
                 site, problem.columns, problem.transition, [expectations], [expectations]
@@ -61,7 +61,7 @@ class Solution:
                 lambda index: sweep.fit_expectations(problem, expectations[grid.slabs_of(index)], logged),
                 range(grid.chunks),
             )
-            self._outlook = problem.context(expectations, logged)
+            self._outlook = problem.context(expectations, logged, site=site)
 
     def _table(self, functions: int) -> np.ndarray:
         shape = self.problem.grid.slabs, self.problem.grid.slab_nodes * functions

@@ -19,7 +19,7 @@ from oilrisk.solvers.newton import Points
 from oilrisk.solvers.problem import Problem, Spec, select
 from oilrisk.solvers.routine import Context
 
-STAY, ADVANCE, RETREAT = "stay", "advance", "retreat"
+STAY, ADVANCE, CORRECT, RETREAT = "stay", "advance", "correct", "retreat"
 
 NODE_TOLERANCE = 1e-4  # Of Newton's last step, whose square is about the error left.
 RETRY_PASSES = 8
@@ -47,13 +47,16 @@ def can_be_logged(extremes: np.ndarray) -> list[bool]:
     return ((extremes[0] > 1e-14 * extremes[1]) & (extremes[0] > 0)).tolist()
 
 
-def integrands(problem: Problem, index: int, policies: np.ndarray, out: np.ndarray) -> None:
+def integrands(site: Site, problem: Problem, index: int, policies: np.ndarray, out: np.ndarray) -> None:
     """Evaluate a chunk's integrands into its rows of the table."""
-    routines, context, flat = problem.routines, problem.context(), out.reshape(len(policies), -1)
+    routines, context, flat = problem.routines, problem.context(site=site), out.reshape(len(policies), -1)
     if routines.shocks_matter:
         coefficients = policies.reshape(len(out), -1).copy()
         problem.fit(coefficients)
-        context, policies = problem.context(coefficients, slabs=problem.grid.slabs_of(index)), policies[:, :0]
+        context, policies = (
+            problem.context(coefficients, slabs=problem.grid.slabs_of(index), site=site),
+            policies[:, :0],
+        )
     routines.integrands.evaluate(context, problem.points(index), policies, flat)
 
 
@@ -79,7 +82,7 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> np.nda
         elif move == RETREAT:
             chunk["policies"][:] = chunk["previous"]
         if problem.uses_expectations:
-            integrands(problem, index, chunk["policies"], _rows(site, problem, index))
+            integrands(site, problem, index, chunk["policies"], _rows(site, problem, index))
 
     site.map(prepare, site.chunks)
     extremes = kronecker.no_extremes(len(spec.scales))
@@ -114,10 +117,10 @@ def receive(site: Site, problem: Problem) -> None:
 def outlook(site: Site, problem: Problem, index: int, logged: Sequence[bool]) -> tuple[Context, Points]:
     """The context and points of a chunk's nodes. Call it once per chunk after `receive`."""
     if not problem.uses_expectations:
-        return problem.context(site.scratch["table"]), problem.points(index, integrating=True)
+        return problem.context(site.scratch["table"], site=site), problem.points(index, integrating=True)
     rows = _rows(site, problem, index)
     fit_expectations(problem, rows, logged)
-    return problem.context(rows, logged), problem.points(index)
+    return problem.context(rows, logged, site=site), problem.points(index)
 
 
 def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int) -> list[ChunkReport]:

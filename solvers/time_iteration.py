@@ -68,12 +68,14 @@ class TimeIteration:
 
     def _limits(self, at: Position) -> Limits:
         """A coarse grid only supplies a guess, so it is solved less closely than the last."""
-        plan = self._plan
+        plan, limits = self._plan, self._plan.limits
+        if at.path_level:  # The grids below have broken down.
+            limits = replace(limits, coarse=plan.levels[at.path_level].points)
         if at.level == len(plan.levels) - 1:
-            return plan.limits
+            return limits
         if at.level == at.path_level and plan.path:
-            return replace(plan.limits, tolerance=plan.path_tolerance)
-        return replace(plan.limits, tolerance=COARSE_SLACK * plan.limits.tolerance, reduction=COARSE_REDUCTION)
+            return replace(limits, tolerance=plan.path_tolerance)
+        return replace(limits, tolerance=COARSE_SLACK * limits.tolerance, reduction=COARSE_REDUCTION)
 
     def _label(self, at: Position) -> str:
         nodes = f"{self._plan.levels[at.level].nodes:,} nodes"

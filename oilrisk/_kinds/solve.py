@@ -185,14 +185,16 @@ class SolveJob:
             json.dumps(self.model.document.data), self._method, tuple(self._points.items()), solver.chunk_nodes
         )
         final = replace(final, scales=Problem(final, self._system).typical_sizes())
-        grids = [self._points] if self._on_full_grid else ladder(self.model, self._points)
+        grids = ladder(self.model, self._points) if solver.coarse_to_fine else [self._points]
+        limits = Limits(solver.tolerance, solver.max_iterations, solver.acceleration, coarse=tuple(grids[0].items()))
+        grids = grids[-1:] if self._on_full_grid else grids
         start = None
         if self._file.start_from:
             axes = {name: np.array(axis) for name, axis in self.record["start_axes"].items()}
             start = StoredSolution(Results(Run(self._file.start_from))["solution"], axes)
         return Plan(
             levels=tuple(replace(final, points=tuple(points.items())) for points in grids),
-            limits=Limits(solver.tolerance, solver.max_iterations, solver.acceleration),
+            limits=limits,
             parameter=steps.parameter if steps else None,
             path=self._path,
             path_tolerance=max(steps.tolerance if steps else 0, solver.tolerance),
