@@ -1,4 +1,8 @@
-"""exp and log in vector lanes, accurate to a few units in the last place."""
+"""exp and log in vector lanes, accurate to a few units in the last place.
+
+AVX-512 can split a number into mantissa and exponent, and look up a table held in registers, in one instruction
+each. That halves the work, so it has versions of its own.
+"""
 
 from __future__ import annotations
 
@@ -6,12 +10,14 @@ import math
 import struct
 
 from oilrisk.models.emitter import Function, Operand
+from oilrisk.models.native import has_avx512
 
 ROUNDER = 1.5 * 2.0**52  # Adding it rounds to an integer, which then stands in the low bits.
 
 # log 2 in two parts; the first has so few bits that its products with exponents are exact.
 _LOG2_HIGH = 0.693147180369123816490
 _LOG2_LOW = 1.90821492927058770002e-10
+_LOG_OF_ZERO = -1e300
 
 
 def _bits(value: float) -> int:
@@ -29,9 +35,46 @@ def _polynomial(f: Function, x: str, coefficients: list[float]) -> Operand:
 
 
 def exp(f: Function, x: Operand) -> str:
-    """exp(x) = 2^n exp(r) with |r| <= log(2)/2, and a Taylor series for exp(r)."""
     x = f.choose("olt", x, -750.0, -750.0, x)
     x = f.choose("ogt", x, 750.0, 750.0, x)
+    return _exp_by_table(f, x) if has_avx512() else _exp_by_series(f, x)
+
+
+def log(f: Function, x: Operand) -> str:
+    return _log_by_table(f, f.operand(x), signed=True) if has_avx512() else _log_by_series(f, x, -math.inf)
+
+
+def log_size(f: Function, x: Operand) -> str:
+    """log |x|, but finite at zero, so that 0^0 is 1."""
+    if not has_avx512():
+        return _log_by_series(f, f.intrinsic("fabs", x), _LOG_OF_ZERO)
+    result = _log_by_table(f, f.operand(x), signed=False)
+    return f.choose("olt", result, _LOG_OF_ZERO, _LOG_OF_ZERO, result)
+
+
+def _exp_by_table(f: Function, x: str) -> str:
+    """exp(x) = 2^n exp(r) with n in sixteenths, so that |r| <= log(2)/32."""
+    rounded = f.multiply_add(x, 1 / math.log(2), ROUNDER / 16)
+    n = f.arithmetic("sub", rounded, ROUNDER / 16)
+    r = f.multiply_add(n, -_LOG2_LOW, f.multiply_add(n, -_LOG2_HIGH, x))
+    power = f.select_of_sixteen([2 ** (k / 16) for k in range(16)], rounded)
+    series = _polynomial(f, r, [1 / math.factorial(k) for k in range(1, 8)])
+    return f.avx512("scalef", f.multiply_add(f.arithmetic("mul", power, r), series, power), n)
+
+
+def _log_by_table(f: Function, x: str, signed: bool) -> str:
+    """log(x) = n log 2 + log(c) + log(1 + r), where x = 2^n c (1 + r) and c is in sixteenths from 3/4 to 3/2."""
+    m = f.avx512("getmant", x, immediate=0b1111 if signed else 0b0111)  # From 3/4 to 3/2; if signed, NaN below zero.
+    n = f.arithmetic("sub", f.avx512("getexp", x), f.avx512("getexp", m))
+    rounded, inverses = f.arithmetic("add", m, ROUNDER / 16), [16 / (k if k >= 12 else k + 16) for k in range(16)]
+    r = f.intrinsic("fma", m, f.select_of_sixteen(inverses, rounded), -1.0)
+    series = _polynomial(f, r, [(-1) ** (k + 1) / k for k in range(2, 12)])
+    whole = f.multiply_add(n, math.log(2), f.select_of_sixteen([-math.log(c) for c in inverses], rounded))
+    return f.arithmetic("add", whole, f.multiply_add(f.arithmetic("mul", r, r), series, r))
+
+
+def _exp_by_series(f: Function, x: str) -> str:
+    """exp(x) = 2^n exp(r) with |r| <= log(2)/2, and a Taylor series for exp(r)."""
     rounded = f.multiply_add(x, 1 / math.log(2), ROUNDER)
     n = f.arithmetic("sub", rounded, ROUNDER)
     r = f.multiply_add(n, -_LOG2_LOW, f.multiply_add(n, -_LOG2_HIGH, x))
@@ -44,7 +87,7 @@ def exp(f: Function, x: Operand) -> str:
     return result
 
 
-def log(f: Function, x: Operand, at_zero: float = -math.inf) -> str:
+def _log_by_series(f: Function, x: Operand, at_zero: float) -> str:
     """log(x) = n log 2 + 2 atanh(s), where x = 2^n m with m near 1, and s = (m - 1)/(m + 1)."""
     smallest_normal = 2.0**-1022
     bits = f.to_bits(f.choose("olt", x, smallest_normal, f.arithmetic("mul", x, 2.0**54), x))

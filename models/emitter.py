@@ -7,8 +7,11 @@ AVX-512, AVX2, NEON or plain registers, whichever the CPU has.
 from __future__ import annotations
 
 import struct
+from collections.abc import Callable, Sequence
 
 Operand = str | float
+
+_OCTET = "<8 x double>"
 
 
 def literal(value: float) -> str:
@@ -72,6 +75,42 @@ class Function:
         function = f"{self.real} @llvm.{name}.v{self.width}f64"
         self.declarations[f"declare {function}({', '.join([self.real] * len(operands))})"] = None
         return self.emit(f"call {function}({', '.join(f'{self.real} {self.operand(x)}' for x in operands)})")
+
+    def avx512(self, name: str, *operands: str, immediate: int | None = None) -> str:
+        """An AVX-512 instruction on doubles, unmasked, for each eight lanes."""
+
+        def octet(parts: list[str]) -> str:
+            arguments = [*parts, *([] if immediate is None else [f"i32 {immediate}"])]
+            return self._x86(f"mask.{name}.pd.512", *arguments, f"{_OCTET} poison", "i8 -1", "i32 4")
+
+        return self._by_octets(octet, [f"{self.real} {operand}" for operand in operands], "double")
+
+    def select_of_sixteen(self, table: Sequence[float], index: str) -> str:
+        """In each lane, the entry of `table` that the lowest four bits of `index` name. It needs AVX-512."""
+        low, high = (", ".join(f"double {literal(x)}" for x in half) for half in (table[:8], table[8:]))
+
+        def octet(parts: list[str]) -> str:
+            return self._x86("vpermi2var.pd.512", f"{_OCTET} <{low}>", parts[0], f"{_OCTET} <{high}>")
+
+        return self._by_octets(octet, [f"{self.integer} {self.to_bits(index)}"], "i64")
+
+    def _x86(self, name: str, *arguments: str) -> str:
+        function = f"{_OCTET} @llvm.x86.avx512.{name}"
+        kinds = [text[: text.index(">") + 1] if text[0] == "<" else text.split()[0] for text in arguments]
+        self.declarations[f"declare {function}({', '.join(kinds)})"] = None
+        return self.emit(f"call {function}({', '.join(arguments)})")
+
+    def _by_octets(self, function: Callable[[list[str]], str], operands: list[str], element: str) -> str:
+        def shuffle(first: str, second: str, lanes: range) -> str:
+            order = ", ".join(f"i32 {lane}" for lane in lanes)
+            return self.emit(f"shufflevector {first}, {second}, <{len(lanes)} x i32> <{order}>")
+
+        assert self.width == 16
+        low, high = (
+            function([f"<8 x {element}> {shuffle(x, x, lanes)}" for x in operands])
+            for lanes in (range(8), range(8, 16))
+        )
+        return shuffle(f"{_OCTET} {low}", f"{_OCTET} {high}", range(16))
 
     def multiply_add(self, left: Operand, right: Operand, addend: Operand) -> str:
         return self.intrinsic("fmuladd", left, right, addend)

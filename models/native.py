@@ -30,6 +30,10 @@ def _processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def has_avx512() -> bool:
+    return "+avx512f" in _processor()[1].split(",")
+
+
 def cache_directory() -> Path:
     """Where compiled code is kept. Each kind of CPU has its own folder, as clusters share homes."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"

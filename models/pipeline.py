@@ -112,8 +112,8 @@ def _operation(f: Function, op: str, args: list[Operand]) -> str:
             return elementary.exp(f, args[0])
         case "log":
             return elementary.log(f, args[0])
-        case "log_size":  # Finite at zero, so that 0^0 is 1.
-            return elementary.log(f, f.intrinsic("fabs", *args), at_zero=-1e300)
+        case "log_size":
+            return elementary.log_size(f, args[0])
         case "min" | "max":
             chosen = f.choose("olt" if op == "min" else "ogt", args[0], args[1], args[0], args[1])
             return f.choose("uno", args[0], args[0], args[0], chosen)
