@@ -11,6 +11,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, Protocol, TypeVar, TypeVarTuple
 
 import numpy as np
@@ -31,11 +32,11 @@ def share(count: int, rank: int, size: int) -> range:
     return range(-(-count * rank // size), -(-count * (rank + 1) // size))
 
 
-_this_thread = threading.local()
+class _Thread(threading.local):
+    helps = False
 
 
-def _mark_helper() -> None:
-    _this_thread.helps = True
+_this_thread = _Thread()
 
 
 class Site:
@@ -49,7 +50,8 @@ class Site:
         self.rank, self.size, self.threads = rank, size, threads
         self.chunks: dict[int, Chunk] = {}
         self.scratch: dict[str, Any] = {}
-        self._threads = ThreadPoolExecutor(threads, "oilrisk", _mark_helper) if threads > 1 else None
+        mark = partial(setattr, _this_thread, "helps", True)
+        self._threads = ThreadPoolExecutor(threads, "oilrisk", mark) if threads > 1 else None
         self._inbox: dict[int, np.ndarray] = {}
         self._outbox: dict[int, np.ndarray] = {}
 
@@ -59,7 +61,7 @@ class Site:
     @property
     def idle_threads(self) -> int:
         """How many threads a `map` would have now. Within another, they are all taken."""
-        return 1 if hasattr(_this_thread, "helps") else self.threads
+        return 1 if _this_thread.helps else self.threads
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """Apply `function` on this worker's threads, keeping the order."""

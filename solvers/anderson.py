@@ -10,11 +10,14 @@ history of recent sweeps alone, having forgotten them, stalls.
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from oilrisk.cluster.pool import Chunk
+from oilrisk.solvers.dense import eliminate
 from oilrisk.solvers.kernels import fused, kernel, reduction
 
 _TILE = 2048
@@ -56,11 +59,16 @@ def record(chunk: Chunk, scales: np.ndarray, depth: int, count: int) -> np.ndarr
     for rows in () if archive is None else (chunk["changes"], chunk["steps"]):
         np.add(np.float32(0) if begins else rows[archive], rows[newest], out=rows[archive])
     x, g, previous = [chunk[name].reshape(-1) for name in ("policies", "image", "previous")]
-    inverse = np.tile(1 / scales, 8 * (_TILE // (8 * len(scales))))
+    inverse = _tiled_inverses(*scales.tolist())
     _difference(x, g, previous, inverse, chunk["residual"], chunk["changes"][newest], chunk["steps"][newest])
     products = np.zeros(1 + 2 * kept)
     _products(chunk["residual"], chunk["changes"][:kept], newest, products)
     return products
+
+
+@lru_cache(maxsize=8)
+def _tiled_inverses(*scales: float) -> np.ndarray:
+    return np.tile(1 / np.array(scales), 8 * max(1, _TILE // (8 * len(scales))))
 
 
 def extend_gram(gram: np.ndarray, products: np.ndarray, depth: int, count: int) -> np.ndarray:
@@ -75,9 +83,10 @@ def extend_gram(gram: np.ndarray, products: np.ndarray, depth: int, count: int) 
 
 
 def mixing_weights(gram: np.ndarray, products: np.ndarray) -> np.ndarray:
-    lengths = np.sqrt(np.maximum(np.diag(gram), 1e-300))
-    scaled = gram / lengths / lengths[:, None] + 1e-12 * np.eye(len(gram))
-    return np.linalg.solve(scaled, products[1 + len(gram) :] / lengths) / lengths
+    kept = len(gram)
+    lengths, system = np.empty(kept), np.empty((kept, kept + 1))
+    _normal_equations(gram, products[1 + kept :], lengths, system)
+    return system[:, kept] / lengths if eliminate(system, kept) else np.zeros(kept)
 
 
 def mix(chunk: Chunk, weights: np.ndarray) -> None:
@@ -94,6 +103,17 @@ def mixed_residual(chunk: Chunk, weights: np.ndarray) -> np.ndarray:
     out = np.empty_like(chunk["policies"])
     _subtract(chunk["residual"], chunk["changes"], weights, out.reshape(-1))
     return out
+
+
+@kernel
+def _normal_equations(gram: np.ndarray, right: np.ndarray, lengths: np.ndarray, system: np.ndarray) -> None:
+    """Scaled to a unit diagonal, and with a slight ridge."""
+    for i in range(len(gram)):
+        lengths[i] = math.sqrt(max(gram[i, i], 1e-300))
+    for i in range(len(gram)):
+        for j in range(len(gram)):
+            system[i, j] = gram[i, j] / lengths[i] / lengths[j] + 1e-12 * (i == j)
+        system[i, -1] = right[i] / lengths[i]
 
 
 @kernel

@@ -22,15 +22,18 @@ from oilrisk.solvers.problem import Spec
 from oilrisk.solvers.routine import Context
 from oilrisk.solvers.transfer import Transfer
 
-LEAST_RATIO, MOST_NODES = 20, 100_000  # Of the fine grid's nodes to the coarse one's, which one site holds.
+LEAST_RATIO = 20  # Of a fine sweep's cost to a coarse one's.
+OVERHEAD_NODES = 4000  # A sweep of any size costs as much again as so many nodes of a small model.
+MOST_NODES = 100_000  # One site holds the coarse grid.
 MAX_SWEEPS, REDUCTION = 20, 0.1  # A rough correction does as well as an exact one.
 PERTURBATION = 1e-8
 
 
+@lru_cache(maxsize=8)
 def coarse_spec(spec: Spec, points: tuple[tuple[str, int], ...]) -> Spec | None:
     """The same problem on `points`, as one chunk, if that is so much smaller as to be worth it."""
     coarse = replace(spec, points=points, chunk_nodes=MOST_NODES)
-    return coarse if points and coarse.nodes <= min(spec.nodes / LEAST_RATIO, MOST_NODES) else None
+    return coarse if points and coarse.nodes <= min(spec.nodes / LEAST_RATIO - OVERHEAD_NODES, MOST_NODES) else None
 
 
 def advance(pool: Pool, spec: Spec, coarse: Spec, weights: Sequence[float], logged: Sequence[bool]) -> bool:

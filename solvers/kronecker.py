@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oilrisk.cluster.pool import Site, share
-from oilrisk.solvers.kernels import fused
+from oilrisk.solvers.kernels import fused, kernel
 from oilrisk.solvers.lanes import WIDTH, filled, load, store
 
 _BLOCK_BYTES = 400_000  # Two blocks fit in an L2 cache.
@@ -125,18 +125,35 @@ def multiply_blocks(
 
     Returns the least and the greatest value of each function, as (2, functions).
     """
-    ends = np.cumsum([len(result) for result in results])
 
     def one_block(start: int) -> np.ndarray:
-        part = slice(start, start + columns.block)
-        block = np.concatenate([piece[:, part] for piece in pieces])
-        block = multiply(factors, block, block.shape[1]).reshape(-1, block.shape[1])
-        for result, rows in zip(results, np.split(block, ends), strict=False):
-            result[:, part] = rows
-        low, high = (x.reshape(-1, columns.functions) for x in (block.min(axis=0), block.max(axis=0)))
-        return np.array([low.min(axis=0), high.max(axis=0)])
+        parts = [piece[:, start : start + columns.block] for piece in pieces]
+        block = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        block, top = multiply(factors, block, block.shape[1]).reshape(-1, block.shape[1]), 0
+        for result in results:
+            result[:, start : start + columns.block], top = block[top : top + len(result)], top + len(result)
+        extremes = np.empty((2, columns.functions))
+        _find_extremes(block, np.empty((2, block.shape[1])), extremes)
+        return extremes
 
     return merge_extremes(site.map(one_block, range(0, pieces[0].shape[1], columns.block)))
+
+
+@kernel
+def _find_extremes(block: np.ndarray, by_column: np.ndarray, extremes: np.ndarray) -> None:
+    """A function with a NaN has that as its least value."""
+    low, high = by_column[0], by_column[1]
+    for j in range(len(low)):
+        low[j], high[j] = np.inf, -np.inf
+    for row in block:
+        for j in range(len(row)):
+            x = row[j]
+            low[j], high[j] = x if (x < low[j]) | (x != x) else low[j], x if x > high[j] else high[j]
+    for j in range(len(low)):
+        k = j % extremes.shape[1]
+        if k < j:
+            low[j], high[j] = np.minimum(extremes[0, k], low[j]), np.maximum(extremes[1, k], high[j])
+        extremes[0, k], extremes[1, k] = low[j], high[j]
 
 
 def no_extremes(functions: int) -> np.ndarray:
@@ -144,6 +161,8 @@ def no_extremes(functions: int) -> np.ndarray:
 
 
 def merge_extremes(extremes: Sequence[np.ndarray]) -> np.ndarray:
+    if len(extremes) == 1:
+        return extremes[0]
     stacked = np.array(extremes)
     return np.array([stacked[:, 0].min(axis=0), stacked[:, 1].max(axis=0)])
 

@@ -72,6 +72,14 @@ def _write(builder: Any, pointer: Any, value: Any, count: Any) -> None:
 
 
 @intrinsic
+def _address(context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(_pointer(context, builder, signature.args, args), ir.IntType(64))
+
+    return types.uint64(array, index), generate
+
+
+@intrinsic
 def _load(context: Any, array: Any, index: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _read(builder, _pointer(context, builder, signature.args, args), args[2])
@@ -145,6 +153,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     _define(getattr(operator, _name), _instruction)
     _define(getattr(operator, f"i{_name}"), _instruction)
 
+address = cast(Callable[[np.ndarray, tuple[int, ...]], int], _address)
 load = cast(Callable[[np.ndarray, tuple[int, ...], int], Any], _load)
 store = cast(Callable[[np.ndarray, tuple[int, ...], Any, int], None], _store)
 filled = cast(Callable[[float], Any], _filled)

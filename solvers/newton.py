@@ -11,7 +11,7 @@ import numpy as np
 
 from oilrisk.models.pipeline import LANES
 from oilrisk.solvers.kernels import call, inlined, kernel
-from oilrisk.solvers.lanes import WIDTH, absolute, filled, load, store, total, turn
+from oilrisk.solvers.lanes import WIDTH, absolute, address, filled, load, store, total, turn
 
 DIRECT, INTERPOLATE, INTEGRATE = range(3)
 MAX_EVALUATIONS = 60
@@ -87,6 +87,11 @@ class Workspace(NamedTuple):
 
 
 @kernel
+def apply_constants(program: Program, rows: np.ndarray) -> None:
+    call(program.on_constants, (rows.ctypes.data,))
+
+
+@kernel
 def evaluate_points(
     program: Program,
     work: Workspace,
@@ -96,7 +101,6 @@ def evaluate_points(
     policies: np.ndarray,
     results: np.ndarray,
 ) -> None:
-    call(program.on_constants, (work.rows.ctypes.data,))
     for first in range(part[0], part[1], LANES):
         count = min(LANES, part[1] - first)
         _load(program, points, work, policies, first, count)
@@ -124,18 +128,16 @@ def solve_points(
     its floor; the error left is then of the order of that step squared.
     """
     rows, search, n, evaluations = work.rows, work.search, len(floors), 0
-    call(program.on_constants, (rows.ctypes.data,))
     for first in range(part[0], part[1], LANES):
         count = active = min(LANES, part[1] - first)
         _load(program, points, work, guesses, first, count)
-        for lane in range(count):
-            search[3 * n + 1, lane], search[3 * n + 2, lane] = 0.0, _ACTIVE
+        _fill(search, 3 * n + 1, 0.0)
+        _fill(search, 3 * n + 2, _ACTIVE)
         for _ in range(MAX_EVALUATIONS):
             _evaluate(program, table, points, work)
             evaluations += active
             if active == LANES and _all_but_solved(program, rows, floors, tolerance):
-                for lane in range(LANES):
-                    search[3 * n + 2, lane] = _SOLVED
+                _fill(search, 3 * n + 2, _SOLVED)
                 break
             for lane in range(count):
                 if search[3 * n + 2, lane] == _ACTIVE:
@@ -148,8 +150,9 @@ def solve_points(
         _transpose(rows, program.policy, solutions, first, n, count)
         for lane in range(count):
             failed[first + lane] = lost = search[3 * n + 2, lane] != _SOLVED
-            for j in range(n if lost else 0):
-                solutions[first + lane, j] = guesses[first + lane, j]
+            if lost:
+                for j in range(n):
+                    solutions[first + lane, j] = guesses[first + lane, j]
     return evaluations
 
 
@@ -246,7 +249,12 @@ def _evaluate(program: Program, table: Table, points: Points, work: Workspace) -
     """Run the pipeline at the policies in the workspace, for the lanes that have a source."""
     rows = work.rows
     call(program.on_policy, (rows.ctypes.data,))
-    if program.mode == INTERPOLATE:
+    if program.mode == INTERPOLATE and points.slabs.shape[1] == 1:  # Its weight is one.
+        for lane in range(LANES):
+            if work.source[lane] >= 0:
+                _look_up_lane(program, table, work, points.slabs[work.source[lane], 0], lane)
+        _transpose(work.found, 0, rows, program.found, LANES, program.found_count)
+    elif program.mode == INTERPOLATE:
         for column in range(points.slabs.shape[1]):
             _weigh(points, work, column)
             _look_up(program, table, points, work, column)
@@ -281,9 +289,13 @@ def _weigh(points: Points, work: Workspace, column: int) -> int:
 def _look_up(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
     for lane in range(LANES):
         if work.weights[lane] != 0:
-            slab = table.coefficients[points.slabs[work.source[lane], column]].ctypes.data
-            point = work.rows[program.point, lane:].ctypes.data
-            call(program.lookup, (slab, table.axes.ctypes.data, point, work.found[lane].ctypes.data))
+            _look_up_lane(program, table, work, points.slabs[work.source[lane], column], lane)
+
+
+@inlined
+def _look_up_lane(program: Program, table: Table, work: Workspace, slab: int, lane: int) -> None:
+    values, point = address(table.coefficients, (slab, 0)), address(work.rows, (program.point, lane))
+    call(program.lookup, (values, table.axes.ctypes.data, point, address(work.found, (lane, 0))))
 
 
 @inlined

@@ -80,6 +80,7 @@ class Problem:
         self.scales = np.array(spec.scales)
         self.floors = FLOOR * self.scales
         self.columns = Columns(self.grid.slab_nodes, len(system.integrands), self.grid.slabs)
+        self._constants_by_logs: dict[tuple[bool, ...], dict[Node, float]] = {}
 
     @property
     def uses_expectations(self) -> bool:
@@ -126,6 +127,10 @@ class Problem:
         steady = {steady_value(name): values[variable(name)] for name in self.model.processes}
         return values | steady | dict(zip(map(scale_of, self.system.policies), self.scales, strict=True))
 
+    @cached_property
+    def _own_slabs(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(self.grid.chunk_slabs)[:, None], np.ones((self.grid.chunk_slabs, 1))
+
     def fit(self, slabs: np.ndarray) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
         functions = slabs.shape[1] // self.grid.slab_nodes
@@ -145,18 +150,19 @@ class Problem:
         site: Site | None = None,
     ) -> Context:
         """The context for a table whose rows are the given `slabs` of the grid."""
-        constants = self._constants | {is_logged(index): float(flag) for index, flag in enumerate(logged)}
+        if (flags := tuple(logged)) not in self._constants_by_logs:
+            self._constants_by_logs[flags] = self._constants | {is_logged(k): float(x) for k, x in enumerate(flags)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
         table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
-        return Context(constants, table, self.grid.slab_shape, self.order, site)
+        return Context(self._constants_by_logs[flags], table, self.grid.slab_shape, self.order, site)
 
     def points(self, chunk: int, *, integrating: bool = False) -> Points:
         """A chunk's nodes. Each reads its own slab of the chunk's table or, if `integrating`, every slab."""
         grid = self.grid
-        own = np.arange(grid.slabs)[grid.slabs_of(chunk)]
-        slabs, weights = np.arange(len(own))[:, None], np.ones((len(own), 1))
+        own, (slabs, weights) = grid.slabs_of(chunk), self._own_slabs
         if integrating:
-            slabs, weights = (np.tile(np.arange(grid.slabs), (len(own), 1)), self.exogenous.transition_rows(own))
+            slabs = np.tile(np.arange(grid.slabs), (grid.chunk_slabs, 1))
+            weights = self.exogenous.transition_rows(np.arange(grid.slabs)[own])
         return Points(grid.endogenous_values, grid.exogenous_values[own], slabs, weights, grid.slab_nodes)
 
 

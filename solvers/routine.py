@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -53,7 +54,7 @@ class Routine:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
-        self._operations = len(used)
+        self._operations, self._threads = len(used), threading.local()
         self._constants = [node for node in used if node.op == "parameter"]
         self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
         integrating, point = self._mode == newton.INTEGRATE, {"point": recipe.point}
@@ -109,6 +110,13 @@ class Routine:
         return site.map(run, range(parts)) if site and parts > 1 else [run(0)]
 
     def _prepare(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
+        """Each thread keeps its workspace, which is ready as it is while the constants and the grid stay the same."""
+        ready = getattr(self._threads, "ready", None)
+        if not (ready and ready[0] is context.constants and ready[1] == (context.shape, context.order)):
+            ready = self._threads.ready = context.constants, (context.shape, context.order), self._set_up(context)
+        return ready[2]
+
+    def _set_up(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
         recipe, pipeline = self.recipe, self._pipeline
         found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
         lookup = lookup_address(context.shape, context.order, recipe.functions, gradient) if found else 0
@@ -118,6 +126,7 @@ class Routine:
         rows = aligned(pipeline.rows + 1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
+        newton.apply_constants(program, rows)
         lookups = aligned(2, LANES, -(-found // WIDTH) * WIDTH)
         source, search = np.zeros(LANES, np.int64), np.zeros((3 * len(recipe.policy) + 3, LANES))
         return program, newton.Workspace(rows, source, lookups[0], lookups[1], np.zeros(LANES), search)

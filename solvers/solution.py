@@ -15,6 +15,7 @@ from oilrisk.solvers import kronecker, sweep
 from oilrisk.solvers.guesses import read_chunk
 from oilrisk.solvers.newton import Points
 from oilrisk.solvers.problem import Problem
+from oilrisk.solvers.routine import Routine
 from oilrisk.storage.results import StoredGroup
 
 IN_MEMORY_BYTES = 400_000_000
@@ -80,7 +81,7 @@ class Solution:
         routine = self.problem.routines.report(nodes)
 
         def one_batch(states: np.ndarray, policies: np.ndarray) -> np.ndarray:
-            return routine.evaluate(self._outlook, self._points(states, ahead=routine.integrates), policies)
+            return routine.evaluate(self._outlook, self._points(states, routine), policies)
 
         return self._in_batches(one_batch, states, policies)
 
@@ -92,7 +93,8 @@ class Solution:
         return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
 
     def _solve(self, states: np.ndarray) -> np.ndarray:
-        problem, points = self.problem, self._points(states)
+        problem = self.problem
+        points = self._points(states, problem.routines.interpolation)
         policies = problem.routines.interpolation.evaluate(self._policies, points, states[:, :0])
         failed = np.zeros(len(states), dtype=bool)
         if problem.uses_expectations or not problem.system.integrands:
@@ -100,12 +102,13 @@ class Solution:
             failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
         return np.column_stack([policies, failed])
 
-    def _points(self, states: np.ndarray, *, ahead: bool = False) -> Points:
-        """With `ahead`, points for a routine that integrates over next period."""
+    def _points(self, states: np.ndarray, routine: Routine) -> Points:
         problem, split = self.problem, len(self.problem.grid.endogenous)
         endogenous, exogenous = states[:, :split].copy(), states[:, split:].copy()
+        if not routine.recipe.found:  # It reads no table.
+            return Points(endogenous, exogenous, np.zeros((1, 1), np.int64), np.ones((1, 1)), 1)
         slabs, weights = problem.exogenous.stencil(exogenous)
-        if ahead:
+        if routine.integrates:
             rows = problem.exogenous.transition_rows
             weights = reduce(np.add, (w[:, None] * rows(slab) for slab, w in zip(slabs.T, weights.T, strict=True)))
             slabs = np.tile(np.arange(problem.grid.slabs), (len(states), 1))

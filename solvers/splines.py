@@ -8,6 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from oilrisk.solvers.kernels import kernel
+
 LINEAR, CUBIC = 2, 4
 
 
@@ -66,22 +68,36 @@ def local_weights(axis: np.ndarray, x: np.ndarray, order: int) -> tuple[np.ndarr
     """Indices and weights, both (len(x), width), of polynomial interpolation through the nearest points."""
     if len(axis) == 1:
         return np.zeros((len(x), 1), dtype=np.int64), np.ones((len(x), 1))
-    u = np.where(np.isfinite(u := position(axis, x)), u, 0)
-    nearest = np.minimum(np.maximum(np.rint(u), 0), len(axis) - 1)
-    if (abs(u - nearest) < 1e-9).all():
-        return nearest.astype(np.int64)[:, None], np.ones((len(x), 1))
-    u = np.where(abs(u - nearest) < 1e-9, nearest, u)
     order = min(order, len(axis))
-    inside = np.clip(u, 0, len(axis) - 1)
-    first = np.clip(inside.astype(np.int64) - (order - 1) // 2, 0, len(axis) - order)
-    t, beyond = inside - first, u - inside
-    weights = np.empty((len(x), order))
-    for node in range(order):
-        value, slope = np.ones(len(x)), np.zeros(len(x))
-        for other in set(range(order)) - {node}:
-            value, slope = (value * (t - other) / (node - other), (slope * (t - other) + value) / (node - other))
-        weights[:, node] = value + beyond * slope
-    return first[:, None] + np.arange(order), weights
+    indices, weights = np.empty((len(x), order), np.int64), np.empty((len(x), order))
+    width = _lagrange(position(axis, x), len(axis), indices, weights)
+    return indices[:, :width], weights[:, :width]
+
+
+@kernel
+def _lagrange(positions: np.ndarray, points: int, indices: np.ndarray, weights: np.ndarray) -> int:
+    """Return the width that is needed, which is one if every position is on a point."""
+    order, all_on_points = weights.shape[1], True
+    for i, u in enumerate(positions):
+        positions[i] = u = u if np.isfinite(u) else 0.0
+        nearest = min(max(np.rint(u), 0.0), points - 1.0)
+        if abs(u - nearest) < 1e-9:
+            positions[i] = indices[i, 0] = int(nearest)
+            weights[i, 0] = 1.0
+        else:
+            all_on_points = False
+    if all_on_points:
+        return 1
+    for i, u in enumerate(positions):
+        inside = min(max(u, 0.0), points - 1.0)
+        first = min(max(int(inside) - (order - 1) // 2, 0), points - order)
+        for node in range(order):
+            value, slope, t = 1.0, 0.0, inside - first
+            for other in range(order):
+                if other != node:
+                    value, slope = value * (t - other) / (node - other), (slope * (t - other) + value) / (node - other)
+            indices[i, node], weights[i, node] = first + node, value + (u - inside) * slope
+    return order
 
 
 def _design(first: np.ndarray, polynomials: np.ndarray, points: int, order: int, x: np.ndarray) -> np.ndarray:

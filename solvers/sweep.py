@@ -44,7 +44,7 @@ def look_ahead(pool: Pool, spec: Spec, move: str, weights: Sequence[float] = ())
 
 def can_be_logged(extremes: np.ndarray) -> list[bool]:
     """Which expectations are positive, and not by a rounding error only."""
-    return ((extremes[0] > 1e-14 * extremes[1]) & (extremes[0] > 0)).tolist()
+    return [low > 0 and low > 1e-14 * high for low, high in extremes.T.tolist()]
 
 
 def integrands(site: Site, problem: Problem, index: int, policies: np.ndarray, out: np.ndarray) -> None:

@@ -13,6 +13,7 @@ from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Pool
 from oilrisk.models.document import InputError
 from oilrisk.solvers import guesses, output
+from oilrisk.solvers.correction import coarse_spec
 from oilrisk.solvers.diagnosis import diagnose
 from oilrisk.solvers.iteration import BROKE_DOWN, CONVERGED, STALLED, Iteration, Limits, iterate
 from oilrisk.solvers.plan import Plan
@@ -22,7 +23,7 @@ from oilrisk.storage.results import Results
 
 MAX_HALVINGS = 6
 CONVERGENCE_SECONDS = 10  # Quick steps of a path do not each rewrite /convergence.
-COARSE_REDUCTION, COARSE_SLACK = 1e-5, 20
+COARSE_REDUCTION = 1e-3
 ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smaller step will mend.
 
 
@@ -67,7 +68,7 @@ class TimeIteration:
         return Step(at, self._progress(at))
 
     def _limits(self, at: Position) -> Limits:
-        """A coarse grid only supplies a guess, so it is solved less closely than the last."""
+        """Error left on a coarse grid is the slowest to go on a fine one, unless corrections will remove it."""
         plan, limits = self._plan, self._plan.limits
         if at.path_level:  # The grids below have broken down.
             limits = replace(limits, coarse=plan.levels[at.path_level].points)
@@ -75,7 +76,8 @@ class TimeIteration:
             return limits
         if at.level == at.path_level and plan.path:
             return replace(limits, tolerance=plan.path_tolerance)
-        return replace(limits, tolerance=COARSE_SLACK * limits.tolerance, reduction=COARSE_REDUCTION)
+        rough = at.level > at.path_level and coarse_spec(plan.levels[-1], limits.coarse)
+        return replace(limits, tolerance=max(limits.tolerance, ROUNDING), reduction=COARSE_REDUCTION if rough else 0)
 
     def _label(self, at: Position) -> str:
         nodes = f"{self._plan.levels[at.level].nodes:,} nodes"
