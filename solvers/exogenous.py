@@ -83,11 +83,14 @@ class Exogenous:
             rows = (matrix[index][:, :, None] * rows[:, None, :]).reshape(len(slabs), -1)
         return rows
 
-    def stencil(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def stencil(self, values: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
         """The slabs and weights, both (points, width), that interpolate at exogenous `values`."""
         slabs, weights = np.zeros((len(values), 1), dtype=np.int64), np.ones((len(values), 1))
         for process, column in zip(self.states, values.T, strict=True):
-            index, weight = process.stencil(column, self._order)
+            index, weight = process.stencil(column, order)
+            if index.shape[1] == 1:
+                slabs = slabs * len(process.points) + index
+                continue
             slabs = (slabs[:, :, None] * len(process.points) + index[:, None, :]).reshape(len(values), -1)
             weights = (weights[:, :, None] * weight[:, None, :]).reshape(len(values), -1)
         return slabs, weights

@@ -10,6 +10,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
 from oilrisk.solvers import anderson, correction, sweep
+from oilrisk.solvers.correction import coarse_spec
 from oilrisk.solvers.problem import Spec
 
 BLOW_UP = 10.0  # An accelerated step that multiplies the residual by this is taken back.
@@ -91,7 +92,7 @@ def _burst(site: Site, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iter
 
 def _timed_sweep(pool: Pool, spec: Spec, limits: Limits, now: Iteration) -> tuple[Iteration, list[Record]]:
     started = time.perf_counter()
-    coarse = correction.coarse_spec(spec, limits.coarse)
+    coarse = coarse_spec(spec, limits.coarse)
     if now.move == sweep.CORRECT and coarse:
         now = _corrected_sweep(pool, spec, coarse, limits.depth, now)
     else:

@@ -37,6 +37,10 @@ def aligned(*shape: int) -> np.ndarray:
     return memory[-memory.ctypes.data % (8 * WIDTH) // 8 :][:size].reshape(shape)
 
 
+def padded(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
 def _spread(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value

@@ -3,13 +3,17 @@
 Coefficients are laid out as (axis 1, ..., axis d, function). The live coefficients of the last axis,
 for all functions, are then one short contiguous run. The other axes are summed over whole runs in
 vector registers, and the last axis is summed at the end.
+
+Between exogenous grid points the spline is a weighted sum of several slabs' splines. Their live coefficients are then
+blended into one block first, which is far cheaper than evaluating each.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,14 +36,30 @@ def describe_axes(axes: Sequence[np.ndarray], order: int) -> np.ndarray:
     return np.concatenate(parts)
 
 
-@lru_cache(maxsize=256)
-def lookup_address(shape: tuple[int, ...], order: int, functions: int, gradient: bool) -> int:
-    """Compile `lookup(coefficients, axes, point, out)`.
+class Lookup(NamedTuple):
+    """The addresses of the generated functions and, for blending, where each live run starts after the first.
 
-    `point` has its coordinates LANES apart. `out` receives the functions' values and then, with
-    `gradient`, their derivatives along one axis after another.
+    `evaluate(coefficients, axes, point, out)` puts in `out` the functions' values and then, with a gradient, their
+    derivatives along one axis after another. `point` has its coordinates LANES apart. When blending, `coefficients`
+    are the live runs alone, and `corner(axes, point, out)` tells where in a slab the first of them starts.
     """
-    return native.load(module(_Generator(shape, order, functions, gradient).functions), ["lookup"])[0]
+
+    evaluate: int = 0
+    corner: int = 0
+    runs: np.ndarray = np.zeros(0, np.int64)
+    run: int = 0
+
+
+@lru_cache(maxsize=256)
+def compile_lookup(shape: tuple[int, ...], order: int, functions: int, gradient: bool, blending: bool) -> Lookup:
+    generator = _Generator(shape, order, functions, gradient, blending)
+    code = module(generator.functions)
+    if not blending:
+        return Lookup(native.load(code, ["lookup"])[0])
+    steps = [stride * np.arange(live) for stride, live in zip(generator.slab_strides, generator.orders, strict=True)]
+    runs = reduce(np.add.outer, steps[:-1], np.zeros(1, np.int64)).ravel()
+    evaluate, corner = native.load(code, ["lookup", "corner"])
+    return Lookup(evaluate, corner, runs, generator.run)
 
 
 def _pieces(length: int) -> list[tuple[int, int]]:
@@ -49,22 +69,23 @@ def _pieces(length: int) -> list[tuple[int, int]]:
 class _Generator:
     """`weights` holds, for each axis, the four splines' values and then their four slopes."""
 
-    def __init__(self, shape: tuple[int, ...], order: int, count: int, gradient: bool) -> None:
+    def __init__(self, shape: tuple[int, ...], order: int, count: int, gradient: bool, blending: bool) -> None:
         self.shape, self.count, self.gradient = shape, count, gradient
         self.orders = [min(order, points) for points in shape]
-        self.strides = [count * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
-        self.last = len(shape) - 1
-        f = Function("lookup", ["values", "axes", "point", "out"], 4)
-        self.functions = [f]
+        self.slab_strides, block_strides = (
+            [count * math.prod(sizes[axis + 1 :]) for axis in range(len(shape))] for sizes in (shape, self.orders)
+        )
+        self.strides = block_strides if blending else self.slab_strides
+        self.last, self.run = len(shape) - 1, count * math.prod(self.orders[-1:])
+        self.functions = [self._corner()] if blending else []
+        self.functions.append(f := Function("lookup", ["values", "axes", "point", "out"], 4))
         if not shape:
             for start, f.width in _pieces(count):
                 f.store(f.load("%values", start), "%out", start)
             return
-        self.run = self.orders[-1] * count
         weights, runs = f.allocate(8 * len(shape)), f.allocate(len(shape) * self.run)
-        corner = "%values"
-        for axis in range(len(shape)):
-            corner = f.offset(corner, f.emit(f"mul i64 {self._locate(f, axis, weights)}, {self.strides[axis]}"))
+        first = self._locate_all(f, weights)
+        corner = "%values" if blending else f.offset("%values", first)
         self._sum_runs(f, 0, corner, weights, runs)
         for start, f.width in _pieces(count):
             rows = range(len(shape) if gradient else 1)
@@ -72,6 +93,17 @@ class _Generator:
             value, *slopes = self._combine(f, self.last, weights, parts)
             for row, result in enumerate([value, *slopes[1:], *slopes[:1]]):
                 f.store(result, "%out", row * count + start)
+
+    def _corner(self) -> Function:
+        f = Function("corner", ["axes", "point", "out"], 4)
+        f.statement(f"store i64 {self._locate_all(f, f.allocate(8 * len(self.shape)))}, ptr %out")
+        return f
+
+    def _locate_all(self, f: Function, weights: str) -> str:
+        first = "0"
+        for axis, stride in enumerate(self.slab_strides):
+            first = f.emit(f"add i64 {first}, {f.emit(f'mul i64 {self._locate(f, axis, weights)}, {stride}')}")
+        return first
 
     def _locate(self, f: Function, axis: int, weights: str) -> str:
         """Store the axis's weights and return the index of its first live coefficient. NaN is safe."""

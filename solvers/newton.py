@@ -12,6 +12,7 @@ import numpy as np
 from oilrisk.models.pipeline import LANES
 from oilrisk.solvers.kernels import call, inlined, kernel
 from oilrisk.solvers.lanes import WIDTH, absolute, address, filled, load, store, total, turn
+from oilrisk.solvers.lookup import Lookup
 
 DIRECT, INTERPOLATE, INTEGRATE = range(3)
 MAX_EVALUATIONS = 60
@@ -30,7 +31,7 @@ class Program(NamedTuple):
     mode: int
     found_count: int
     term_count: int
-    lookup: int
+    lookup: Lookup
     on_constants: int
     on_state: int
     on_policy: int
@@ -61,7 +62,7 @@ class Table(NamedTuple):
 class Points(NamedTuple):
     """Point i has the states endogenous[i % len(endogenous)] and exogenous[i // run].
 
-    It reads the table's rows slabs[i // run], with the weights weights[i // run].
+    It reads the table's rows slabs[i // run], with the weights weights[i // run]. A single one has weight one.
     """
 
     endogenous: np.ndarray
@@ -72,8 +73,9 @@ class Points(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The pipeline's rows; each lane's row of `Points`; and by lane, a lookup, the sum of several, and a weight.
+    """The pipeline's rows; each lane's row of `Points`; and by lane, a lookup, a weight, and a blended block.
 
+    `corners` has where the block lies that each lane holds, and where the one lies that it needs.
     `search` (3 policies + 3, LANES) holds each lane's last accepted point, its step and its weights,
     then its merit, the length of the step on trial, and its status.
     """
@@ -81,8 +83,9 @@ class Workspace(NamedTuple):
     rows: np.ndarray
     source: np.ndarray
     found: np.ndarray
-    summed: np.ndarray
     weights: np.ndarray
+    blocks: np.ndarray
+    corners: np.ndarray
     search: np.ndarray
 
 
@@ -241,6 +244,8 @@ def _load(program: Program, points: Points, work: Workspace, policies: np.ndarra
             source, offset = (source, offset + 1) if offset + 1 < points.run else (source + 1, 0)
     for lane in range(count, LANES):
         work.source[lane] = -1
+    for lane in range(LANES):
+        work.corners[0, lane] = -1
     call(program.on_state, (rows.ctypes.data,))
 
 
@@ -249,17 +254,16 @@ def _evaluate(program: Program, table: Table, points: Points, work: Workspace) -
     """Run the pipeline at the policies in the workspace, for the lanes that have a source."""
     rows = work.rows
     call(program.on_policy, (rows.ctypes.data,))
-    if program.mode == INTERPOLATE and points.slabs.shape[1] == 1:  # Its weight is one.
+    if program.mode == INTERPOLATE:
         for lane in range(LANES):
-            if work.source[lane] >= 0:
-                _look_up_lane(program, table, work, points.slabs[work.source[lane], 0], lane)
+            if work.source[lane] < 0:
+                continue
+            if program.lookup.corner:
+                _blend(program, table, points, work, lane)
+                _look_up(program, table, work, address(work.blocks, (lane, 0)), lane)
+            else:
+                _look_up(program, table, work, _slab(table, points, work.source[lane], 0), lane)
         _transpose(work.found, 0, rows, program.found, LANES, program.found_count)
-    elif program.mode == INTERPOLATE:
-        for column in range(points.slabs.shape[1]):
-            _weigh(points, work, column)
-            _look_up(program, table, points, work, column)
-            _add_found(program, work, column == 0)
-        _transpose(work.summed, 0, rows, program.found, LANES, program.found_count)
     elif program.mode == INTEGRATE:
         for row in range(program.integral, program.integral + program.term_count):
             _fill(rows, row, 0.0)
@@ -286,30 +290,34 @@ def _weigh(points: Points, work: Workspace, column: int) -> int:
 
 
 @inlined
-def _look_up(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
-    for lane in range(LANES):
-        if work.weights[lane] != 0:
-            _look_up_lane(program, table, work, points.slabs[work.source[lane], column], lane)
+def _slab(table: Table, points: Points, source: int, column: int) -> int:
+    return address(table.coefficients, (points.slabs[source, column], 0))
 
 
 @inlined
-def _look_up_lane(program: Program, table: Table, work: Workspace, slab: int, lane: int) -> None:
-    values, point = address(table.coefficients, (slab, 0)), address(work.rows, (program.point, lane))
-    call(program.lookup, (values, table.axes.ctypes.data, point, address(work.found, (lane, 0))))
+def _look_up(program: Program, table: Table, work: Workspace, coefficients: int, lane: int) -> None:
+    point, found = address(work.rows, (program.point, lane)), address(work.found, (lane, 0))
+    call(program.lookup.evaluate, (coefficients, table.axes.ctypes.data, point, found))
 
 
 @inlined
-def _add_found(program: Program, work: Workspace, first: bool) -> None:
-    for lane in range(LANES):
-        weight = work.weights[lane]
-        for j in range(0, program.found_count, WIDTH):
-            before = filled(0.0) if first else load(work.summed, (lane, j), WIDTH)
-            store(
-                work.summed,
-                (lane, j),
-                before + load(work.found, (lane, j), WIDTH) * weight if weight else before,
-                WIDTH,
-            )
+def _blend(program: Program, table: Table, points: Points, work: Workspace, lane: int) -> None:
+    """Sum the live coefficients of a lane's slabs. Newton's next step mostly stays in the cell, and reuses them."""
+    lookup, blocks, corners, source = program.lookup, work.blocks, work.corners, work.source[lane]
+    point = address(work.rows, (program.point, lane))
+    call(lookup.corner, (table.axes.ctypes.data, point, address(corners, (1, lane))))
+    if corners[0, lane] == corners[1, lane]:
+        return
+    corners[0, lane] = corners[1, lane]
+    for at in range(0, blocks.shape[1], WIDTH):
+        store(blocks, (lane, at), filled(0.0), WIDTH)
+    for column in range(points.slabs.shape[1]):
+        slab, weight = points.slabs[source, column], points.weights[source, column]
+        for j in range(0, lookup.run if weight else 0, WIDTH):
+            for i in range(len(lookup.runs)):
+                at, count = (lane, i * lookup.run + j), lookup.run - j
+                live = load(table.coefficients, (slab, corners[0, lane] + lookup.runs[i] + j), count)
+                store(blocks, at, load(blocks, at, count) + live * weight, count)
 
 
 @inlined
@@ -323,7 +331,9 @@ def _integrate(program: Program, table: Table, points: Points, work: Workspace, 
         for shock in range(table.shocks.shape[1]):
             _fill(rows, program.future + exogenous + shock, table.shocks[node, shock])
         call(program.on_future, (rows.ctypes.data,))
-        _look_up(program, table, points, work, column)
+        for lane in range(LANES):
+            if weights[lane] != 0:
+                _look_up(program, table, work, _slab(table, points, work.source[lane], column), lane)
         _transpose(work.found, 0, rows, program.found, LANES, program.found_count)
         call(program.on_found, (rows.ctypes.data,))
         for lane in range(LANES if wanted < LANES else 0):  # What a lane without weight holds may not be a number.

@@ -14,8 +14,8 @@ from oilrisk.models import graph
 from oilrisk.models.graph import Node
 from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
 from oilrisk.solvers import newton
-from oilrisk.solvers.lanes import WIDTH, aligned
-from oilrisk.solvers.lookup import lookup_address
+from oilrisk.solvers.lanes import aligned, padded
+from oilrisk.solvers.lookup import Lookup, compile_lookup
 from oilrisk.solvers.newton import Points, Table
 
 OPERATIONS_PER_THREAD = 2_000_000  # About half a millisecond; less is not worth waking a thread for.
@@ -102,24 +102,27 @@ class Routine:
         lookups = points.slabs.shape[1] * (len(table.shocks) if self.integrates else 1)
         work = count * (self._operations + lookups * len(self.recipe.found) * context.order ** len(context.shape) // 4)
         parts = max(1, min(site.idle_threads, work // OPERATIONS_PER_THREAD)) if site else 1
+        blending = self._mode == newton.INTERPOLATE and lookups > 1
 
         def run(part: int) -> Any:
             ends = count * part // parts, count * (part + 1) // parts
-            return kernel(*self._prepare(context), ends, table, points, *arguments)
+            return kernel(*self._prepare(context, blending), ends, table, points, *arguments)
 
         return site.map(run, range(parts)) if site and parts > 1 else [run(0)]
 
-    def _prepare(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
+    def _prepare(self, context: Context, blending: bool) -> tuple[newton.Program, newton.Workspace]:
         """Each thread keeps its workspace, which is ready as it is while the constants and the grid stay the same."""
-        ready = getattr(self._threads, "ready", None)
-        if not (ready and ready[0] is context.constants and ready[1] == (context.shape, context.order)):
-            ready = self._threads.ready = context.constants, (context.shape, context.order), self._set_up(context)
+        ready, layout = getattr(self._threads, "ready", None), (context.shape, context.order, blending)
+        if not (ready and ready[0] is context.constants and ready[1] == layout):
+            ready = self._threads.ready = context.constants, layout, self._set_up(context, blending)
         return ready[2]
 
-    def _set_up(self, context: Context) -> tuple[newton.Program, newton.Workspace]:
+    def _set_up(self, context: Context, blending: bool) -> tuple[newton.Program, newton.Workspace]:
         recipe, pipeline = self.recipe, self._pipeline
         found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
-        lookup = lookup_address(context.shape, context.order, recipe.functions, gradient) if found else 0
+        lookup = (
+            compile_lookup(context.shape, context.order, recipe.functions, gradient, blending) if found else Lookup()
+        )
         program = newton.Program(
             self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row
         )
@@ -127,6 +130,12 @@ class Routine:
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
         newton.apply_constants(program, rows)
-        lookups = aligned(2, LANES, -(-found // WIDTH) * WIDTH)
-        source, search = np.zeros(LANES, np.int64), np.zeros((3 * len(recipe.policy) + 3, LANES))
-        return program, newton.Workspace(rows, source, lookups[0], lookups[1], np.zeros(LANES), search)
+        return program, newton.Workspace(
+            rows=rows,
+            source=np.zeros(LANES, np.int64),
+            found=aligned(LANES, padded(found)),
+            weights=np.zeros(LANES),
+            blocks=aligned(LANES, padded(len(lookup.runs) * lookup.run)),
+            corners=np.zeros((2, LANES), np.int64),
+            search=np.zeros((3 * len(recipe.policy) + 3, LANES)),
+        )

@@ -11,7 +11,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Site
 from oilrisk.models.graph import TOMORROW, Node
-from oilrisk.solvers import kronecker, sweep
+from oilrisk.solvers import kronecker, splines, sweep
 from oilrisk.solvers.guesses import read_chunk
 from oilrisk.solvers.newton import Points
 from oilrisk.solvers.problem import Problem
@@ -81,7 +81,7 @@ class Solution:
         routine = self.problem.routines.report(nodes)
 
         def one_batch(states: np.ndarray, policies: np.ndarray) -> np.ndarray:
-            return routine.evaluate(self._outlook, self._points(states, routine), policies)
+            return routine.evaluate(self._outlook, self._points(states, routine, self.problem.order), policies)
 
         return self._in_batches(one_batch, states, policies)
 
@@ -93,21 +93,22 @@ class Solution:
         return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
 
     def _solve(self, states: np.ndarray) -> np.ndarray:
-        problem = self.problem
-        points = self._points(states, problem.routines.interpolation)
-        policies = problem.routines.interpolation.evaluate(self._policies, points, states[:, :0])
+        problem, interpolation = self.problem, self.problem.routines.interpolation
+        points = self._points(states, interpolation, splines.LINEAR)  # Under `expectations` this is only a guess.
+        policies = interpolation.evaluate(self._policies, points, states[:, :0])
         failed = np.zeros(len(states), dtype=bool)
         if problem.uses_expectations or not problem.system.integrands:
             newton = problem.routines.newton
+            points = self._points(states, newton, problem.order) if points.slabs.shape[1] > 1 else points
             failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
         return np.column_stack([policies, failed])
 
-    def _points(self, states: np.ndarray, routine: Routine) -> Points:
+    def _points(self, states: np.ndarray, routine: Routine, order: int) -> Points:
         problem, split = self.problem, len(self.problem.grid.endogenous)
         endogenous, exogenous = states[:, :split].copy(), states[:, split:].copy()
         if not routine.recipe.found:  # It reads no table.
             return Points(endogenous, exogenous, np.zeros((1, 1), np.int64), np.ones((1, 1)), 1)
-        slabs, weights = problem.exogenous.stencil(exogenous)
+        slabs, weights = problem.exogenous.stencil(exogenous, order)
         if routine.integrates:
             rows = problem.exogenous.transition_rows
             weights = reduce(np.add, (w[:, None] * rows(slab) for slab, w in zip(slabs.T, weights.T, strict=True)))

@@ -1,4 +1,5 @@
 import ctypes
+import math
 from functools import reduce
 
 import numpy as np
@@ -7,10 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
+from oilrisk.models.graph import variable
 from oilrisk.models.pipeline import LANES
 from oilrisk.solvers import kronecker, splines
 from oilrisk.solvers.grid import Grid
-from oilrisk.solvers.lookup import describe_axes, lookup_address
+from oilrisk.solvers.lookup import compile_lookup, describe_axes
+from oilrisk.solvers.newton import Points, Table
+from oilrisk.solvers.routine import Context, Recipe, Routine
 
 
 @given(st.integers(3, 30), st.integers(0, 100))
@@ -37,7 +41,9 @@ def test_the_compiled_lookup_matches_its_twin(shape, order, functions):
     random = np.random.default_rng(0)
     axes = [np.linspace(-1, 1 + axis, points) for axis, points in enumerate(shape)]
     coefficients, table = random.normal(size=(*shape, functions)), describe_axes(axes, order)
-    lookup = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(lookup_address(shape, order, functions, True))
+    lookup = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(
+        compile_lookup(shape, order, functions, True, False).evaluate
+    )
 
     def fast(x):
         point, out = np.repeat(x, LANES), np.zeros((len(shape) + 1, functions))
@@ -53,6 +59,23 @@ def test_the_compiled_lookup_matches_its_twin(shape, order, functions):
         np.testing.assert_allclose(fast(x), [plain(x), *slopes], rtol=1e-6, atol=1e-6)
     for wild in np.nan, np.inf, -np.inf:
         assert not shape or not np.isfinite(fast(np.full(len(shape), wild))[0]).any()
+
+
+@pytest.mark.parametrize("shape", [(), (5,), (3, 6, 5)])
+def test_blending_slabs_is_the_weighted_sum_of_their_splines(shape):
+    random, axes = np.random.default_rng(0), [np.linspace(0, 1, points) for points in shape]
+    states, found = ([variable(f"{name}{i}") for i in range(n)] for name, n in [("x", len(shape)), ("f", 3)])
+    routine, nothing = Routine(Recipe(states, (), found, states, found, 3)), np.zeros((40, 0))
+    coefficients = random.normal(size=(9, 3 * math.prod(shape)))
+    context = Context({}, Table(coefficients, describe_axes(axes, 4), nothing, nothing, np.ones(1)), shape, 4)
+    x, slabs = random.uniform(-0.2, 1.2, (40, len(shape))), random.integers(9, size=(40, 4))
+
+    def look_up(slabs, weights):
+        return routine.evaluate(context, Points(x, nothing, slabs.copy(), weights, 1), nothing)
+
+    weights = random.normal(size=(40, 4)) * (random.random((40, 4)) < 0.8)
+    expected = sum(weights[:, [i]] * look_up(slabs[:, [i]], np.ones((40, 1))) for i in range(4))
+    np.testing.assert_allclose(look_up(slabs, weights), expected, atol=1e-12)
 
 
 @given(st.lists(st.tuples(st.integers(1, 6), st.integers(1, 6)), max_size=3), st.integers(1, 9))
