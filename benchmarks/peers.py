@@ -15,14 +15,14 @@ import oilrisk
 from oilrisk import _jobs
 from oilrisk._kinds.solve import SolveJob
 from oilrisk.cluster.pool import LocalPool, Site, available_cores
-from oilrisk.solvers import guesses
+from oilrisk.solvers import guesses, problem, splines
 from oilrisk.solvers.iteration import CONVERGED, Iteration, iterate
 from oilrisk.solvers.time_iteration import Position, TimeIteration
 from oilrisk.storage.results import Results
 from oilrisk.storage.run import Run
 
 GRIDS = [(100, 100), (200, 250)]
-PATIENCE = 150  # Seconds for the slower method.
+REPEATS = 5
 METHODS = ["improved_time_iteration", "time_iteration"]
 
 
@@ -45,9 +45,12 @@ def euler_errors(policies: np.ndarray) -> np.ndarray:
 
 
 def solving_seconds(job: dict) -> float:
-    """Every stage of the solver, in memory. dolo's functions do not store or simulate either."""
+    """Every stage of the solver, in memory. As with dolo, the first-order solution is ready, but no grid's matrices."""
     checked = _jobs.prepare(job)
     assert isinstance(checked, SolveJob)
+    problem._problem.cache_clear()
+    splines.basis.cache_clear()
+    [spec.problem for spec in checked.plan.levels][0].linear  # noqa: B018, RUF015
     plan, pool, started = checked.plan, LocalPool(Site(threads=available_cores())), time.perf_counter()
     for level, spec in enumerate(plan.levels):
         if level:
@@ -62,32 +65,39 @@ def solving_seconds(job: dict) -> float:
     return time.perf_counter() - started
 
 
-def compare(folder: Path, z: int, k: int) -> None:
-    job = {"kind": "solve", "model": str(HERE / "rbc.yaml"), "grid": {"z": {"points": z}, "k": {"points": k}}}
-    oilrisk.run(job, folder / "warm")
+def ours(job: dict, out: Path) -> tuple[float, float]:
+    """The seconds of a whole run, and its mean Euler error."""
     started = time.perf_counter()
-    solution = oilrisk.run(job, folder / "run")["solution"]
-    whole, ours = time.perf_counter() - started, float(np.median([solving_seconds(job) for _ in range(5)]))
-    error = euler_errors(np.stack([solution[name].transpose("z", "k") for name in "ni"], axis=-1)).mean()
-    show(f"{z * k:,} nodes: oilrisk", f"{ours:.3f} s; mean Euler error {error:.1e}")
-    show("  stored, with its simulation and accuracy check", f"{whole:.2f} s")
-    times: list[float] = []
+    solution = oilrisk.run(job, out)["solution"]
+    policies = np.stack([solution[name].transpose("z", "k") for name in "ni"], axis=-1)
+    return time.perf_counter() - started, float(euler_errors(policies).mean())
+
+
+def theirs(method: str, z: int, k: int, out: Path) -> float:
+    command = [peer("dolo==0.4.9.20"), HERE / "rbc_dolo.py", method, z, k, out]
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+    found = np.load(out)
+    figures = f"mean Euler error {euler_errors(found['policies']).mean():.1e}; {found['compiling']:.0f} s to compile"
+    show(f"  dolo's {method}", f"{found['seconds']:.2f} s; {figures}")
+    return float(found["seconds"])
+
+
+def compare(folder: Path, z: int, k: int) -> None:
+    """Ours is timed before, between and after dolo's runs, since a machine's speed drifts."""
+    job = {"kind": "solve", "model": str(HERE / "rbc.yaml"), "grid": {"z": {"points": z}, "k": {"points": k}}}
+    jobs = {"the default tolerance": job, "tolerance 1e-6": job | {"solver": {"tolerance": 1e-6}}}
+    first = ours(job, folder / "first")[0]
+    print(f"{z * k:,} nodes")
+    times, dolo = [[solving_seconds(job) for job in jobs.values()] for _ in range(REPEATS)], []
     for method in METHODS:
-        command = [peer("dolo==0.4.9.20"), HERE / "rbc_dolo.py", method, str(z), str(k), folder / "dolo.npz"]
-        try:
-            subprocess.run(
-                list(map(str, command)), check=True, stdout=subprocess.DEVNULL, timeout=PATIENCE if times else None
-            )
-        except subprocess.TimeoutExpired:
-            show(f"  dolo's {method}", f"stopped after {PATIENCE} s, with its warm-up")
-            continue
-        theirs = np.load(folder / "dolo.npz")
-        times.append(float(theirs["seconds"]))
-        figures = (
-            f"mean Euler error {euler_errors(theirs['policies']).mean():.1e}; {theirs['compiling']:.0f} s to warm up"
-        )
-        show(f"  dolo's {method}", f"{times[-1]:.1f} s; {figures}")
-    show("  dolo's faster method over ours", f"{min(times) / ours:.0f} times", "at least 50", min(times) >= 50 * ours)
+        dolo.append(theirs(method, z, k, folder / "dolo.npz"))
+        times += [[solving_seconds(job) for job in jobs.values()] for _ in range(REPEATS)]
+    for (label, variant), seconds in zip(jobs.items(), np.median(times, axis=0), strict=True):
+        (whole, error), ratio = ours(variant, folder / label), min(dolo) / seconds
+        show(f"  oilrisk at {label}", f"{seconds:.3f} s; mean Euler error {error:.1e}")
+        show("    dolo's faster method over ours", f"{ratio:.0f} times", "50", ratio >= 50 if variant is job else None)
+        if variant is job:
+            show("    stored and simulated; the first time, with compilation", f"{whole:.1f} s; {first:.1f} s")
 
 
 if __name__ == "__main__":

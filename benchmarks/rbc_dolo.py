@@ -13,6 +13,7 @@ from typing import Any
 import dolo
 import numpy as np
 
+REPEATS = {"improved_time_iteration": 3, "time_iteration": 1}
 MODEL = """
 name: rbc
 symbols:
@@ -42,21 +43,22 @@ options:
 """
 
 
-def solve(method: str, orders: list[int], folder: Path) -> tuple[Any, float]:
-    """From the first-order solution, as ours starts. The second call is timed, since the first compiles."""
+def solve(method: str, orders: list[int], folder: Path) -> tuple[Any, list[float]]:
+    """From the first-order solution, as ours starts. The first call compiles, and is not counted."""
     (path := folder / "dolo.yaml").write_text(MODEL.replace("ORDERS", str(orders)))
     model = dolo.yaml_import(str(path))
-    for limit in {"maxit": 2}, {}:
+    first, times = dolo.perturb(model).dr, []
+    first.eval_is = lambda node, states: first.eval_ms(np.zeros((len(states), 1)), states)
+    for limit in [{"maxit": 2}, *[{}] * REPEATS[method]]:
         started = time.perf_counter()
-        first = dolo.perturb(model).dr
-        first.eval_is = lambda node, states, rule=first: rule.eval_ms(np.zeros((len(states), 1)), states)
         result = getattr(dolo, method)(model, dr0=first, verbose=False, ignore_constraints=True, **limit)
-    return result.dr, time.perf_counter() - started
+        times.append(time.perf_counter() - started)
+    return result.dr, times
 
 
 if __name__ == "__main__":
-    orders, out, started = [int(sys.argv[2]), int(sys.argv[3])], Path(sys.argv[4]), time.perf_counter()
-    rule, seconds = solve(sys.argv[1], orders, out.parent)
+    orders, out = [int(sys.argv[2]), int(sys.argv[3])], Path(sys.argv[4])
+    rule, (compiling, *times) = solve(sys.argv[1], orders, out.parent)
     z, k = np.meshgrid(np.linspace(-0.05333, 0.05333, orders[0]), np.linspace(5, 15, orders[1]), indexing="ij")
     policies = rule.eval_is(0, np.column_stack([z.ravel(), k.ravel()])).reshape(*orders, 2)
-    np.savez(out, policies=policies, seconds=seconds, compiling=time.perf_counter() - started - seconds)
+    np.savez(out, policies=policies, seconds=np.median(times), compiling=compiling)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import shutil
 import subprocess
 import sys
 import tempfile
 import timeit
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -30,6 +32,7 @@ JOB = EXAMPLES / "two-country.yaml"
 AXES = ["k1", "k2", "s1", "s2", "a1", "a2", "ao"]
 SIZES = [(5, 5, 5, 5, 4, 4, 5), (6, 6, 6, 6, 5, 5, 7), (7,) * 7, (9, 9, 10, 10, 7, 7, 7), (12, 12, 13, 13, 7, 7, 7)]
 CHAINS, DEPTH, REPEATS = 8, 16, 2000
+TURNS = 3
 
 
 @numba.njit
@@ -98,6 +101,12 @@ def limit(run: Path) -> None:
     show("Instructions of a Newton step: 512-bit, 256-bit, calls, scalar", ", ".join(f"{n:,}" for n in counts.values()))
 
 
+def full_grid_sweeps(run: Path) -> np.ndarray:
+    """The seconds of each, with its coarse-grid correction."""
+    history = oilrisk.open(run)["convergence"].to_dataset()
+    return np.asarray(history.seconds.values[history.nodes.values == history.nodes.values.max()])
+
+
 def growth(folder: Path) -> None:
     costs = []
     for points in SIZES:
@@ -105,8 +114,8 @@ def growth(folder: Path) -> None:
         usage = measure(
             "run", JOB, "--out", out, *(f"--set=grid.{a}.points={n}" for a, n in zip(AXES, points, strict=True))
         )
-        history = oilrisk.open(out)["convergence"].to_dataset()
-        fine = history.seconds.values[history.nodes.values == nodes]
+        fine = full_grid_sweeps(out)
+        shutil.rmtree(out)
         costs.append(1e9 * np.median(fine) / nodes)
         show(
             f"{nodes:,} nodes",
@@ -121,8 +130,22 @@ def growth(folder: Path) -> None:
 
 
 def cores(folder: Path) -> None:
-    one, two = (measure("run", JOB, "--out", folder / f"on{n}", f"--workers={n}").seconds for n in (1, 2))
-    show("The main job on 1 core and on 2", f"{one:.1f} s, {two:.1f} s: {one / two:.2f} times", "1.8", one >= 1.8 * two)
+    """Medians over a few turns. Two separate jobs side by side show what this machine's second core is worth."""
+
+    def job(workers: int, name: str = "on") -> tuple[float, float]:
+        shutil.rmtree(out := folder / f"{name}{workers}", ignore_errors=True)
+        return measure("run", JOB, "--out", out, f"--workers={workers}").seconds, full_grid_sweeps(out).sum()
+
+    turns = []
+    for _ in range(TURNS):
+        with ThreadPoolExecutor(2) as threads:
+            beside = np.mean(list(threads.map(job, [1, 1], "ab")), axis=0)
+        turns.append([job(1), job(2), beside])
+    one, two, beside = np.median(turns, axis=0)
+    for at, label in enumerate(["The main job on 1 core and on 2", "  its sweeps of the full grid"]):
+        figure = f"{one[at]:.1f} s, {two[at]:.1f} s: {one[at] / two[at]:.2f} times"
+        show(label, figure, "1.8", one[at] >= 1.8 * two[at])
+    show("  two one-core jobs at once, against one after the other", f"{2 * one[0] / beside[0]:.2f} times")
     for words in ["--help"], ["status", str(folder / "on2")]:
         command = [sys.executable, "-m", "oilrisk", *words]
         seconds = best(lambda: subprocess.run(command, check=True, capture_output=True))  # noqa: B023

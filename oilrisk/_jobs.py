@@ -69,7 +69,7 @@ class Job(Protocol):
     """A checked job.
 
     `record` holds all that `restore` needs. It is plain data, which goes into the run's attributes, except that
-    under `inputs` it may have arrays by name.
+    under `inputs` it may have arrays by name. A job whose chains `resume` may lengthen also has `stores_draws` true.
     """
 
     record: dict[str, Any]

@@ -53,7 +53,7 @@ def extend(run: Run, draws: int | None) -> None:
         return
     record = run.record_with_inputs()
     job, place = record["job"], f"{run.path}: draws"
-    if "chains" not in job or job["kind"] == "uncertainty" or job.get("method", "posterior") != "posterior":
+    if not getattr(_jobs.from_record(record), "stores_draws", False):
         raise InputError(f"{place}: this run of kind {job['kind']} stores no draws to add to.")
     have = max(job["draws"], Results(run)["posterior"].attributes().get("finished_draws", 0))
     if not isinstance(draws, Integral) or draws < have:

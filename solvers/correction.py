@@ -17,7 +17,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
 from oilrisk.solvers import anderson, sweep
-from oilrisk.solvers.newton import Points
+from oilrisk.solvers.nodes import Points
 from oilrisk.solvers.problem import Spec
 from oilrisk.solvers.routine import Context
 from oilrisk.solvers.transfer import Transfer

@@ -63,6 +63,10 @@ class Iteration:
     best_at: int = 0
     began_at: int = 0
 
+    @property
+    def was_accelerated(self) -> bool:
+        return self.mark[1] > 0
+
     def renewed(self) -> Iteration:
         """The same point with a fresh allowance of sweeps."""
         return replace(self, verdict=None, best_at=self.sweeps, began_at=self.sweeps)

@@ -22,7 +22,7 @@ from oilrisk.solvers.grid import Grid, state_axis
 from oilrisk.solvers.kronecker import Columns, Factor, factors_of, multiply
 from oilrisk.solvers.linearisation import LinearRule, linearise, slopes_of
 from oilrisk.solvers.lookup import describe_axes
-from oilrisk.solvers.newton import Points, Table
+from oilrisk.solvers.nodes import Points, Table
 from oilrisk.solvers.recipes import EXPECTATIONS, Routines, is_logged, scale_of
 from oilrisk.solvers.routine import Context
 

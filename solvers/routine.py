@@ -13,10 +13,10 @@ from oilrisk.cluster.pool import Site
 from oilrisk.models import graph
 from oilrisk.models.graph import Node
 from oilrisk.models.pipeline import LANES, Stage, compile_pipeline
-from oilrisk.solvers import newton
+from oilrisk.solvers import newton, nodes
 from oilrisk.solvers.lanes import aligned, padded
 from oilrisk.solvers.lookup import Lookup, compile_lookup
-from oilrisk.solvers.newton import Points, Table
+from oilrisk.solvers.nodes import Points, Table
 
 OPERATIONS_PER_THREAD = 2_000_000  # About half a millisecond; less is not worth waking a thread for.
 
@@ -37,7 +37,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Recipe:
-    """The groups of a `newton.Program`, as graphs. The table holds `functions` functions."""
+    """The groups of a `nodes.Program`, as graphs. The table holds `functions` functions."""
 
     state: Sequence[Node]
     policy: Sequence[Node]
@@ -56,8 +56,8 @@ class Routine:
         used = graph.walk([*recipe.point, *recipe.term, *recipe.result])
         self._operations, self._threads = len(used), threading.local()
         self._constants = [node for node in used if node.op == "parameter"]
-        self._mode = newton.INTEGRATE if recipe.term else newton.INTERPOLATE if recipe.found else newton.DIRECT
-        integrating, point = self._mode == newton.INTEGRATE, {"point": recipe.point}
+        self._mode = nodes.INTEGRATE if recipe.term else nodes.INTERPOLATE if recipe.found else nodes.DIRECT
+        integrating, point = self._mode == nodes.INTEGRATE, {"point": recipe.point}
         found = {"found": recipe.found}
         self._pipeline = compile_pipeline(
             {
@@ -74,14 +74,14 @@ class Routine:
 
     @property
     def integrates(self) -> bool:
-        return self._mode == newton.INTEGRATE
+        return self._mode == nodes.INTEGRATE
 
     def evaluate(
         self, context: Context, points: Points, policies: np.ndarray, out: np.ndarray | None = None
     ) -> np.ndarray:
         """The results, (points, results), at the given policies."""
         out = np.empty((len(policies), len(self.recipe.result))) if out is None else out
-        self._run(newton.evaluate_points, context, points, np.ascontiguousarray(policies), out)
+        self._run(nodes.evaluate_points, context, points, np.ascontiguousarray(policies), out)
         return out
 
     def solve(
@@ -102,7 +102,7 @@ class Routine:
         lookups = points.slabs.shape[1] * (len(table.shocks) if self.integrates else 1)
         work = count * (self._operations + lookups * len(self.recipe.found) * context.order ** len(context.shape) // 4)
         parts = max(1, min(site.idle_threads, work // OPERATIONS_PER_THREAD)) if site else 1
-        blending = self._mode == newton.INTERPOLATE and lookups > 1
+        blending = self._mode == nodes.INTERPOLATE and lookups > 1
 
         def run(part: int) -> Any:
             ends = count * part // parts, count * (part + 1) // parts
@@ -110,27 +110,25 @@ class Routine:
 
         return site.map(run, range(parts)) if site and parts > 1 else [run(0)]
 
-    def _prepare(self, context: Context, blending: bool) -> tuple[newton.Program, newton.Workspace]:
+    def _prepare(self, context: Context, blending: bool) -> tuple[nodes.Program, nodes.Workspace]:
         """Each thread keeps its workspace, which is ready as it is while the constants and the grid stay the same."""
         ready, layout = getattr(self._threads, "ready", None), (context.shape, context.order, blending)
         if not (ready and ready[0] is context.constants and ready[1] == layout):
             ready = self._threads.ready = context.constants, layout, self._set_up(context, blending)
         return ready[2]
 
-    def _set_up(self, context: Context, blending: bool) -> tuple[newton.Program, newton.Workspace]:
+    def _set_up(self, context: Context, blending: bool) -> tuple[nodes.Program, nodes.Workspace]:
         recipe, pipeline = self.recipe, self._pipeline
         found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
         lookup = (
             compile_lookup(context.shape, context.order, recipe.functions, gradient, blending) if found else Lookup()
         )
-        program = newton.Program(
-            self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row
-        )
+        program = nodes.Program(self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row)
         rows = aligned(pipeline.rows + 1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]
-        newton.apply_constants(program, rows)
-        return program, newton.Workspace(
+        nodes.apply_constants(program, rows)
+        return program, nodes.Workspace(
             rows=rows,
             source=np.zeros(LANES, np.int64),
             found=aligned(LANES, padded(found)),

@@ -13,7 +13,7 @@ from oilrisk.cluster.pool import Site
 from oilrisk.models.graph import TOMORROW, Node
 from oilrisk.solvers import kronecker, splines, sweep
 from oilrisk.solvers.guesses import read_chunk
-from oilrisk.solvers.newton import Points
+from oilrisk.solvers.nodes import Points
 from oilrisk.solvers.problem import Problem
 from oilrisk.solvers.routine import Routine
 from oilrisk.storage.results import StoredGroup

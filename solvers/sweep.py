@@ -15,7 +15,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
 from oilrisk.solvers import anderson, kronecker
-from oilrisk.solvers.newton import Points
+from oilrisk.solvers.nodes import Points
 from oilrisk.solvers.problem import Problem, Spec, select
 from oilrisk.solvers.routine import Context
 

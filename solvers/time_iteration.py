@@ -1,8 +1,9 @@
 """Solving a model globally, as a computation for the coordinator: one stage after another.
 
 A stage is one grid at one value of the continuation parameter. If a step along the path breaks down it
-is halved. If that does not help, or a finer grid cannot go on from a coarser one, the whole path is
-walked again on the next finer grid.
+is halved. If the first stage does, it is begun again with plain sweeps, since far from the solution acceleration
+can lead where they would not. If that does not help, or a finer grid cannot go on from a coarser one, the whole
+path is walked again on the next finer grid.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ from oilrisk.solvers.summary import summarise
 from oilrisk.storage.results import Results
 
 MAX_HALVINGS = 6
+PLAIN_SWEEPS = 0, 300, 1200  # Before acceleration begins, at each attempt on the first stage.
 CONVERGENCE_SECONDS = 10  # Quick steps of a path do not each rewrite /convergence.
 COARSE_REDUCTION = 1e-3
 ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smaller step will mend.
@@ -43,6 +45,7 @@ class Position:
     path_maxdist: list[float] = field(default_factory=list)
     halvings: int = 0
     history: list[output.StageRecord] = field(default_factory=list)
+    attempt: int = 0
 
 
 class TimeIteration:
@@ -104,7 +107,8 @@ class TimeIteration:
             *earlier, last, new = [value or 0.0 for _, value in [*at.solved, (0, at.value)]]
             reach = (new - last) / (last - earlier[0]) if earlier and not at.halvings else None
             pool.each(guesses.from_earlier_steps, spec, plan.spec(*at.solved[-1]), reach)
-        at = replace(at, iteration=Iteration(), history=[*at.history, output.StageRecord(spec.nodes, at.value)])
+        first = Iteration(count=-PLAIN_SWEEPS[at.attempt])
+        at = replace(at, iteration=first, history=[*at.history, output.StageRecord(spec.nodes, at.value)])
         # Saving at once makes the run independent of the one that it starts from.
         copied = (
             "Took the first guess from the earlier run." if plan.start and not (at.solved or plan.tentative) else None
@@ -121,7 +125,7 @@ class TimeIteration:
         if len(done) in (1, len(plan.path)) or _crossed_interval(at.history):
             output.write_convergence(self._results, plan, at.history)
         solved = [entry for entry in at.solved[-1:] if entry[0] == at.level] + [(at.level, at.value)]
-        after = replace(at, iteration=None, solved=solved, path_maxdist=done, halvings=0)
+        after = replace(at, iteration=None, solved=solved, path_maxdist=done, halvings=0, attempt=0)
         if len(done) < len(plan.path):
             after = replace(after, value=self._next_value(at, plan.path[len(done)]))
         else:
@@ -144,6 +148,9 @@ class TimeIteration:
         if mendable and (halfway := self._halfway(at)) is not None:
             after = replace(at, iteration=None, value=halfway, halvings=at.halvings + 1)
             return Step(after, self._progress(at), milestone=f"{label}: {now.verdict}; halving the step.")
+        if mendable and now.was_accelerated and not at.solved and (attempt := at.attempt + 1) < len(PLAIN_SWEEPS):
+            line = f"{label}: {now.verdict}; starting again with {PLAIN_SWEEPS[attempt]:,} plain sweeps."
+            return Step(replace(at, iteration=None, attempt=attempt), self._progress(at), milestone=line)
         level = max(at.level, at.path_level + 1)
         if mendable and level < len(plan.levels):
             after = replace(self.start(), level=level, path_level=level, history=at.history)

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from oilrisk.cluster.pool import Chunk
-from oilrisk.estimation.dsge.filters import kim_filter
+from oilrisk.estimation.dsge.filters import StateSpace, kim_filter
 from oilrisk.estimation.dsge.posterior import Posterior
 from oilrisk.estimation.dsge.smoothers import draw_path, smoothed_probabilities, smoothed_shocks
 from oilrisk.solvers.switching import dynamics
+from oilrisk.solvers.switching.solution import Solution
 from oilrisk.storage.results import Group
 
 BATCH = 10
@@ -48,13 +50,15 @@ class History:
         }
 
     def batch(self, number: int) -> Chunk:
-        paths = [self._path(at) for at in range(number * BATCH, min((number + 1) * BATCH, len(self.draws)))]
+        paths, numbers = list[Chunk](), range(number * BATCH, min((number + 1) * BATCH, len(self.draws)))
+        for parameters, alike in groupby(numbers, lambda at: self.draws[at].tolist()):
+            solution, space = self.posterior.solved(np.array(parameters))
+            filtered = kim_filter(space, self.posterior.y)[1]
+            paths += [self._path(at, solution, space, filtered) for at in alike]
         return {name: np.sum([path[name] for path in paths], axis=0) / len(self.draws) for name in paths[0]}
 
-    def _path(self, number: int) -> Chunk:
+    def _path(self, number: int, solution: Solution, space: StateSpace, filtered: np.ndarray) -> Chunk:
         posterior, model = self.posterior, self.posterior.source.expander.model
-        solution, space = posterior.solved(self.draws[number])
-        filtered = kim_filter(space, posterior.y)[1]
         regimes = draw_path(filtered, space.switching, np.random.default_rng([self.seed, 4, number]))
         shocks, start = smoothed_shocks(space, posterior.y, regimes)
         steady, shown = solution.expansion.steady_state, [model.variables.index(name) for name in self.shown]

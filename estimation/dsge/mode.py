@@ -69,14 +69,15 @@ class ModeSearch:
         u = self.first
         if number:
             draws = self.posterior.priors.draw(CANDIDATES, np.random.default_rng([self.seed, 1, number]))
-            u = max(
-                map(self._towards_first, self.posterior.priors.point(draws)), key=lambda u: self.posterior(u).kernel
-            )
+            u = max(map(self._towards_first, self.posterior.priors.point(draws)), key=lambda pair: pair[1])[0]
         return climb.begin(self.posterior, u)
 
-    def _towards_first(self, u: np.ndarray) -> np.ndarray:
-        points = (self.first + (u - self.first) / 2**halvings for halvings in range(12))
-        return next((point for point in points if not self.posterior(point).reason), self.first)
+    def _towards_first(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """The first point on the way from `u` at which the posterior is defined, and its log kernel."""
+        for point in (self.first + (u - self.first) / 2**halvings for halvings in range(12)):
+            if not (density := self.posterior(point)).reason:
+                return point, density.kernel
+        return self.first, self.posterior(self.first).kernel
 
 
 def _advance(site: Site, search: ModeSearch) -> list[tuple[int, float]]:

@@ -122,6 +122,7 @@ class DsgeJob(ReportingJob):
         self._specification, self._focus = Specification(document, file, model), focus(document, file, model)
         self._frame = from_inputs(record["inputs"], "data")[list(file.data)]
         self.note = SIMULATED_NOTE if "regimes" in record["inputs"] else model.file.note
+        self.stores_draws = file.method == "posterior"
 
     @cached_property
     def _posterior(self) -> Posterior:
@@ -138,7 +139,7 @@ class DsgeJob(ReportingJob):
         draws = chain_needs(layout_of(self._specification.names), file, self._document)
         a_path = len(self._frame) * len(model.variables) * (len(model.shocks) + 2 * len(model.chains) + 6)
         paths, solution = 8 * a_path * (file.paths // history.BATCH + 1), 8 * solution_numbers(model, file)
-        stored = solution + 8 * a_path + draws.results * (file.method == "posterior")
+        stored = solution + 8 * a_path + draws.results * self.stores_draws
         return Needs(
             draws.memory + 4 * solution + 3 * paths, stored, paths, "this estimation", self._document, ("paths",)
         )
@@ -149,7 +150,7 @@ class DsgeJob(ReportingJob):
         lines = [*describe_model(self._model), f"Data          {', '.join(file.data)}: {span(self._frame.index)}"]
         if file.method != "filter":
             lines += [f"Estimates     {len(names)} parameter(s); the mode is sought from {file.mode.starts} start(s)"]
-        return lines + [describe_chains(file)] * (file.method == "posterior")
+        return lines + [describe_chains(file)] * self.stores_draws
 
     def computation(self, results: Results) -> Stages:
         file, time, start = self._file, time_coordinate(self._frame.index), self._specification.start

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oilrisk._jobs import JobFile, Needs, Summary
+from oilrisk._jobs import JobFile, Needs
+from oilrisk._kinds.base import ReportingJob
 from oilrisk.estimation.moments.regressions import disaster_regressions
 from oilrisk.models.document import Document
 from oilrisk.models.validation import validate
@@ -18,6 +19,8 @@ from oilrisk.solvers.firms.simulation import FirmModel
 from oilrisk.storage.results import Results
 
 if TYPE_CHECKING:
+    import xarray
+
     from oilrisk._report.parts import Section
 
 MAX_STATES = 200_000_000
@@ -40,7 +43,9 @@ def restore(record: dict[str, Any]) -> FirmsJob:
     return FirmsJob(Document("job", record["job"]))
 
 
-class FirmsJob:
+class FirmsJob(ReportingJob):
+    last_group = "solution"
+
     def __init__(self, document: Document) -> None:
         self._document, file = document, validate(document, FirmsFile)
         self.setting = Setting(**{name: getattr(file, name) for name in Setting.model_fields})
@@ -81,13 +86,7 @@ class FirmsJob:
     def computation(self, results: Results) -> FirmModel:
         return FirmModel(self.setting, results, disaster_regressions)
 
-    def summary(self, results: Results) -> Summary:
-        from oilrisk._report.parts import as_text
-
-        sections = self.report(results)
-        return Summary(as_text(sections, self.note), [text for section in sections for text in section.warnings])
-
-    def report(self, results: Results) -> list[Section]:
+    def sections(self, tree: xarray.DataTree) -> list[Section]:
         from oilrisk._report.firms import sections
 
-        return sections(results.open(), self.setting)
+        return sections(tree, self.setting)

@@ -46,12 +46,13 @@ class LinearJobFile(LinearOptions, ModelChoice):
 def chosen_model(job: Document, file: ModelChoice, record: dict[str, Any]) -> LinearModel:
     """The model with the job's changes in it. Errors in those still point at the job."""
     source = parse_document(record["model_text"], record["model_file"])
-    known = LinearModel(source).file.parameters
+    model = LinearModel(source)
+    known = model.file.parameters
     for name, value in file.parameters.items():
         if name not in known:
             raise job.error(("parameters", name), f"the model has no parameter '{name}'.{suggestion(name, known)}")
         source = source.updated(("parameters", name), value, job.place(("parameters", name)))
-    model = LinearModel(source)
+    model = LinearModel(source) if file.parameters else model
     for chain, state in file.hold.items():
         for word, choices in (chain, list(model.chains)), (str(state), model.chains.get(chain, [])):
             if word not in choices:
@@ -60,7 +61,7 @@ def chosen_model(job: Document, file: ModelChoice, record: dict[str, Any]) -> Li
             value = model.file.parameters[name][chain][model.chains[chain].index(str(state))]
             source = source.updated(("parameters", name), value, source.place(("parameters", name)))
         del source.data["regimes"][chain]
-    return LinearModel(source)
+    return LinearModel(source) if file.hold else model
 
 
 def focus(job: Document, file: ModelChoice, model: LinearModel) -> tuple[list[str], list[str]]:

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from oilrisk._data_schema import TableSection
-from oilrisk._jobs import JobFile, Needs, Summary
+from oilrisk._jobs import JobFile, Needs
+from oilrisk._kinds.base import ReportingJob
 from oilrisk._kinds.moments_models import SUBJECTS
 from oilrisk._kinds.moments_targets import MAX_TARGETS, covariance_of, with_table
 from oilrisk.cluster.pool import available_cores
@@ -25,6 +26,8 @@ from oilrisk.storage.results import Results
 from oilrisk.storage.run import Run
 
 if TYPE_CHECKING:
+    import xarray
+
     from oilrisk._report.parts import Section
 
 MAX_PARAMETERS = 40
@@ -60,7 +63,9 @@ def restore(record: dict[str, Any]) -> MomentsJob:
     return MomentsJob(Document("job", record["job"]), Path(), record)
 
 
-class MomentsJob:
+class MomentsJob(ReportingJob):
+    last_group = "estimates"
+
     def __init__(self, document: Document, folder: Path, known: dict[str, Any]) -> None:
         """`known` has the entries of the record that come from files."""
         self._document, self._file = document, (file := validate(document, MomentsFile))
@@ -139,14 +144,7 @@ class MomentsJob:
         first = subject.first(model)
         return Stages([Stage(lambda: first, "Solved the model at its own values."), search] if first else [search])
 
-    def summary(self, results: Results) -> Summary:
-        from oilrisk._report.parts import as_text
-
-        sections = self.report(results)[:2]
-        warnings = [text for section in sections for text in section.warnings]
-        return Summary(as_text(sections, self.note), [*self.record["data_warnings"], *warnings])
-
-    def report(self, results: Results) -> list[Section]:
+    def sections(self, tree: xarray.DataTree) -> list[Section]:
         from oilrisk._report.moments import sections
 
-        return sections(results.open(), simulated=self._simulated, independent=self._file.covariance is None)
+        return sections(tree, simulated=self._simulated, independent=self._file.covariance is None)

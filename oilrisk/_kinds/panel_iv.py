@@ -11,7 +11,7 @@ from pydantic import Field
 
 from oilrisk._kinds.panel import PanelJob
 from oilrisk._kinds.panel_data import read_panel
-from oilrisk._kinds.panel_schema import Names, PanelFile
+from oilrisk._kinds.panel_schema import Columns, PanelFile
 from oilrisk.cluster.tasks import Tasks
 from oilrisk.estimation.panel import iv_results, simulation
 from oilrisk.estimation.panel.iv_results import Rows
@@ -29,15 +29,15 @@ MAX_LEFT_OUT = 1000
 
 
 class Forecastability(Section):
-    events: Names
-    predictors: Names
+    events: Columns
+    predictors: Columns
 
 
 class IvFile(PanelFile):
     outcome: str
-    endogenous: Names
-    instruments: Names
-    controls: Names | None = None
+    endogenous: Columns
+    instruments: Columns
+    controls: Columns | None = None
     leave_one_out: bool | None = None
     forecastability: dict[str, Forecastability] = Field(default_factory=dict, max_length=20)
 

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from oilrisk._data import TableSection
+from oilrisk._data_schema import Names
 from oilrisk._jobs import JobFile
 from oilrisk.models.document import Key
 from oilrisk.models.validation import Section
 
-Names = Annotated[
-    list[str],
-    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
-    Field(min_length=1, max_length=50),
-]
+Columns = Annotated[Names, Field(min_length=1, max_length=50)]
 
 
 class Derived(Section):
     """A new column. The steps are taken in the order in which they stand here."""
 
-    column: Names
+    column: Columns
     missing_if: str | None = None
     winsorise: float = Field(default=0, ge=0, lt=0.5)
     event: bool = False
@@ -43,7 +40,7 @@ class EventList(TableSection):
     """A table with a row for each event, and the panel's columns for unit and time."""
 
     type: str
-    types: dict[str, Names] = Field(min_length=1, max_length=50)
+    types: dict[str, Columns] = Field(min_length=1, max_length=50)
     jump: str | None = None
     same_as: dict[str, str | int] = Field(default_factory=dict)
 
@@ -51,7 +48,7 @@ class EventList(TableSection):
 class PanelFile(JobFile):
     data: TableSection
     unit: str
-    time: Names
+    time: Columns
     event_list: EventList | None = None
     derive: dict[str, Derived] = Field(default_factory=dict, max_length=100)
 

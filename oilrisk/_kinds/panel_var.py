@@ -12,7 +12,7 @@ from pydantic import Field
 from oilrisk._jobs import Needs
 from oilrisk._kinds.panel import PanelJob
 from oilrisk._kinds.panel_data import read_panel
-from oilrisk._kinds.panel_schema import Names, PanelFile
+from oilrisk._kinds.panel_schema import Columns, PanelFile
 from oilrisk.cluster.tasks import Tasks
 from oilrisk.estimation.panel import simulation, var, var_results
 from oilrisk.estimation.panel.identification import SHOCKS
@@ -51,7 +51,7 @@ class VarFile(PanelFile):
     outcome: str
     level: str
     volatility: str
-    instruments: Names | None = None
+    instruments: Columns | None = None
     lags: int = Field(default=3, ge=1, le=48)
     scale_by_unit: bool = False
     conventions: Literal["exact", "authors"] = "exact"

@@ -58,7 +58,7 @@ def restore(record: dict[str, Any]) -> VolatilityJob:
 
 
 class VolatilityJob(ReportingJob):
-    last_group = "summary"
+    last_group, stores_draws = "summary", True
 
     def __init__(self, document: Document, record: dict[str, Any]) -> None:
         self._document, self._file, self.record = document, (file := validate(document, VolatilityFile)), record

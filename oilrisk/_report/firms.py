@@ -27,7 +27,7 @@ EVENT_SERIES = {
 
 
 def sections(tree: xarray.DataTree, setting: Setting) -> list[Section]:
-    found = [_solution(tree["solution"].to_dataset(), setting)] if "solution" in tree.children else []
+    found = [_solution(tree["solution"].to_dataset(), setting)]
     if "regressions" in tree.children:
         found += [_distribution(tree, setting), _disasters(tree)]
     return found

@@ -27,14 +27,12 @@ DOUBTS = {
 
 
 def sections(tree: xarray.DataTree, *, simulated: bool, independent: bool) -> list[Section]:
-    if "estimates" not in tree.children:
-        return []
     estimates, fit, trials = (tree[name].to_dataset().load() for name in ("estimates", "fit", "trials"))
     found = [_estimates(estimates, simulated), _fit(fit, estimates, simulated, independent), _search(trials, estimates)]
     for name, group in tree["fitted"].children.items():
         if "type" in group.attrs:
             section = analyses.section(f"fitted-{name}", group.to_dataset())
-            found.append(replace(section, text=["At the estimates.", *section.text]))
+            found.append(replace(section, text=["At the estimates.", *section.text], detail=True))
     return found
 
 
@@ -96,4 +94,4 @@ def _search(trials: xarray.Dataset, estimates: xarray.Dataset) -> Section:
     text += [f"{count:,} of them: {cause}" for cause, count in causes.most_common(3)]
     caption = "The objective at every trial. A valley at the line shows a parameter that the targets pin down"
     titles = trials.parameter.values.tolist()
-    return Section("The search", text, [Figure("search", caption, titles, draw, y_label="Objective")])
+    return Section("The search", text, [Figure("search", caption, titles, draw, y_label="Objective")], detail=True)

@@ -13,7 +13,7 @@ from oilrisk.models.pipeline import LANES
 from oilrisk.solvers import kronecker, splines
 from oilrisk.solvers.grid import Grid
 from oilrisk.solvers.lookup import compile_lookup, describe_axes
-from oilrisk.solvers.newton import Points, Table
+from oilrisk.solvers.nodes import Points, Table
 from oilrisk.solvers.routine import Context, Recipe, Routine
 
 

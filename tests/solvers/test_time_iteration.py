@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import xarray
 import oilrisk
 from oilrisk import _jobs
 from oilrisk.cluster.pool import LocalBackend
-from oilrisk.solvers import anderson, guesses, plan, sweep
+from oilrisk.solvers import anderson, guesses, plan, sweep, time_iteration
+from oilrisk.solvers.iteration import BROKE_DOWN
 from support import GROWTH, SMALL_JOB, cli, solve, write_job
 
 GROWING = """
@@ -115,6 +117,19 @@ def test_a_failed_continuation_step_is_halved():
     assert tree["solution"].x.values == pytest.approx([1, 4])
     assert tree["continuation"].a.values.tolist() == [0, 1]
     assert {0.5, 0.25} <= set(tree["convergence"].parameter_value.values)
+
+
+def test_a_first_stage_that_acceleration_breaks_is_begun_again_with_plain_sweeps(monkeypatch):
+    def fragile(pool, spec, limits, now, chunks, iterate=time_iteration.iterate):
+        now, records = iterate(pool, spec, limits, now, chunks)
+        return replace(now, verdict=BROKE_DOWN) if 0 < now.mark[1] < 100 else now, records
+
+    plain = solve("growth", solver={"acceleration": 0})
+    monkeypatch.setattr(time_iteration, "iterate", fragile)
+    mended = solve("growth")
+    distances, expected = mended["convergence"].maxdist.values, plain["convergence"].maxdist.values[:100]
+    _, again = np.flatnonzero(distances == distances[0])
+    assert np.array_equal(distances[again:][:100], expected) and gap(mended, plain, "i") < 1e-5
 
 
 def test_each_step_on_the_full_grid_is_the_direct_solution(monkeypatch):
