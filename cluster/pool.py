@@ -99,9 +99,10 @@ class Site:
         return pool
 
     def close(self) -> None:
+        """Whatever still holds this site then works on the caller's thread."""
         if self._threads:
             self._threads.shutdown(wait=False, cancel_futures=True)
-        self.chunks, self.scratch = {}, {}
+        self.chunks, self.scratch, self.threads = {}, {}, 1
 
 
 class Pool(Protocol):

@@ -16,7 +16,7 @@ from oilrisk.storage.results import StoredGroup
 
 REST_TOLERANCE = 1e-10
 MAX_PERIODS_TO_REST = 20_000
-BATCHES, PATHS, BURN_IN, PERIODS = 2, 200, 250, 500
+STREAMS, PATHS, BURN_IN, PERIODS = 2, 200, 250, 500
 
 
 class Economy:
@@ -24,7 +24,6 @@ class Economy:
         self.problem = spec.problem
         self.solution = Solution(self.problem, source, site, spill)
         self.steady = self.problem.calibration.steady(list(self.problem.grid.axes))
-        self._sample: Period | None = None
 
     def period(self, state: np.ndarray, economies: int = 1) -> Period:
         return Period.at(self.solution, state[None]).take(np.zeros(economies, dtype=int))
@@ -45,16 +44,18 @@ class Economy:
     def origin(self) -> np.ndarray:
         return self.steady if self.rest is None else self.rest
 
-    def sample(self, site: Site) -> Period:
-        """The periods of a long simulation with a fixed seed, as one set of economies."""
-        start = self.period(self.origin, PATHS)
-
-        def batch(seed: int) -> list[Period]:
-            with np.errstate(all="ignore"):
-                return list(itertools.islice(simulate(start, np.random.default_rng(seed)), BURN_IN, BURN_IN + PERIODS))
-
-        if self._sample is None:
-            periods = [period for part in site.map(batch, range(BATCHES)) for period in part]
-            fields = ("states", "shocks", "policies", "unsolved")
-            self._sample = Period(self.solution, *(np.concatenate([getattr(p, f) for p in periods]) for f in fields))
-        return self._sample
+    @cached_property
+    def sample(self) -> Period:
+        """The periods of a long simulation with fixed seeds, as one set of economies."""
+        period, periods = self.period(self.origin, STREAMS * PATHS), []
+        streams = [np.random.default_rng(seed) for seed in range(STREAMS)]
+        shape = PATHS, len(self.problem.exogenous.in_causal_order)
+        with np.errstate(all="ignore"):
+            for _ in range(BURN_IN + PERIODS):
+                periods.append(period := period.advance(np.vstack([stream.random(shape) for stream in streams])))
+        parts = [slice(stream * PATHS, (stream + 1) * PATHS) for stream in range(STREAMS)]
+        columns = (
+            np.concatenate([getattr(period, field)[part] for part in parts for period in periods[BURN_IN:]])
+            for field in ("states", "shocks", "policies", "unsolved")
+        )
+        return Period(self.solution, *columns)

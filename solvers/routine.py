@@ -101,6 +101,7 @@ class Routine:
         count, site, table = len(arguments[0]), context.site, context.table
         lookups = points.slabs.shape[1] * (len(table.shocks) if self.integrates else 1)
         work = count * (self._operations + lookups * len(self.recipe.found) * context.order ** len(context.shape) // 4)
+        work *= 3 if points.run == 1 else 1  # Scattered points miss the cache.
         parts = max(1, min(site.idle_threads, work // OPERATIONS_PER_THREAD)) if site else 1
         blending = self._mode == nodes.INTERPOLATE and lookups > 1
 

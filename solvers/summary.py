@@ -64,7 +64,7 @@ def summarise(site: Site, spec: Spec, staged: StoredGroup, results: Results) -> 
         return
     economy = Economy(spec, staged, site, results.scratch)
     with np.errstate(all="ignore"):
-        sample = economy.sample(site)
+        sample = economy.sample
         staged.annotate(
             on_grid=float(sample.on_grid().mean()),
             on_grid_by_state={name: float(mask.mean()) for name, mask in sample.within_bounds().items()},
@@ -72,7 +72,7 @@ def summarise(site: Site, spec: Spec, staged: StoredGroup, results: Results) -> 
             settles=economy.rest is not None,
         )
         accuracy = Accuracy(AccuracyOptions(type="accuracy"), spec.problem, ())
-        accuracy.prepare(economy, site)
+        accuracy.prepare(economy)
         results.put("accuracy", accuracy.combine(accuracy.run_all(economy, site, range(accuracy.tasks))))
         if economy.rest is not None:
             staged.annotate(resting_point=dict(zip(spec.problem.grid.axes, economy.rest.tolist(), strict=True)))

@@ -44,16 +44,21 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def write_text(path: Path, text: str, *, durable: bool = True) -> None:
+def replace_file(path: Path, contents: bytes, *, durable: bool = True) -> None:
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(contents)
+        if durable:
+            sync(partial)
+        partial.replace(path)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
+def write_text(path: Path, text: str, *, durable: bool = True) -> None:
     with writing(path.parent):
-        try:
-            partial.write_text(text, encoding="utf-8", errors="surrogateescape")
-            if durable:
-                sync(partial)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        replace_file(path, text.encode("utf-8", "surrogateescape"), durable=durable)
         if durable:
             sync(path.parent)
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 import json
+import math
 import shutil
 import time
 import uuid
@@ -18,11 +19,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import google_crc32c
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
-from oilrisk.storage.files import RunError, read_json, sync, write_json, writing
+from oilrisk.storage.files import RunError, read_json, replace_file, sync, write_json, writing
 from oilrisk.storage.run import FORMAT_VERSION, Run
 
 if TYPE_CHECKING:
@@ -116,17 +118,27 @@ class StoredGroup:
         return values if order is None else values.transpose([dimensions.index(name) for name in order])
 
     def write(self, name: str, region: Region, values: np.ndarray, order: Sequence[str]) -> None:
-        """Write one chunk of a variable, from `values` whose dimensions are in the given `order`."""
-        dimensions = self.dimensions(name)
-        where = tuple(region.get(dimension, slice(None)) for dimension in dimensions)
+        """Write within one chunk of a `Chunked` variable, from `values` whose dimensions are in the given `order`.
+
+        A whole chunk is its numbers and their checksum. Writing that ourselves takes a third of zarr's time, and
+        does not queue every thread on its event loop.
+        """
         with writing(self.path):
             array = self._array(name)
-            array[where] = values.transpose([order.index(name) for name in dimensions if name in order])
+            dimensions = self.dimensions(name)
+            where = tuple(region.get(dimension, slice(None)) for dimension in dimensions)
+            values = values.transpose([order.index(name) for name in dimensions if name in order])
             starts = [(part.start or 0) if isinstance(part, slice) else part for part in where]
             chunk = tuple(start // size for start, size in zip(starts, array.chunks, strict=True))
             file = self.path / name / array.metadata.encode_chunk_key(chunk)
-            if file.exists():
-                sync(file)
+            if values.size == math.prod(array.chunks):
+                file.parent.mkdir(parents=True, exist_ok=True)
+                numbers = np.asarray(values, "<f8").tobytes()
+                replace_file(file, numbers + google_crc32c.value(numbers).to_bytes(4, "little"))
+            else:
+                array[where] = values
+                if file.exists():
+                    sync(file)
 
 
 class Results:

@@ -123,7 +123,7 @@ class LinearisedModel(Subject):
         return LinearSimulator(Source.of(self._job.model.document, self._free), self._job.file)
 
 
-class FirmModel(Subject):
+class ModelOfFirms(Subject):
     step = 0.15  # Its moments move in small jumps, which narrow differences would take for slopes.
     usual_result = "regressions/coefficient"
     random = True
@@ -167,4 +167,4 @@ class FirmModel(Subject):
         return FirmSimulator(self._job.setting, results["solution"])
 
 
-SUBJECTS: dict[str, type[Subject]] = {"solve": GlobalModel, "linear": LinearisedModel, "firms": FirmModel}
+SUBJECTS: dict[str, type[Subject]] = {"solve": GlobalModel, "linear": LinearisedModel, "firms": ModelOfFirms}

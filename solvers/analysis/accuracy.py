@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oilrisk.cluster.pool import Chunk, Site
+from oilrisk.cluster.pool import Chunk
 from oilrisk.models import graph
 from oilrisk.models.document import Key
 from oilrisk.models.system import integral
@@ -32,8 +32,8 @@ class Accuracy(Analysis[AccuracyOptions]):
         self._batch = max(1, POINTS_PER_TASK // nodes)
         self.tasks = -(-self._count // self._batch)
 
-    def prepare(self, economy: Economy, site: Site) -> None:
-        sample = economy.sample(site)
+    def prepare(self, economy: Economy) -> None:
+        sample = economy.sample
         self._states = sample.take(np.random.default_rng(0).choice(len(sample.states), self._count, replace=False))
 
     def run(self, economy: Economy, task: int) -> Chunk:

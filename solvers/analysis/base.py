@@ -38,7 +38,7 @@ class Analysis(Generic[T]):
     def __init__(self, options: T, problem: Problem, key: Key) -> None:
         self.options, self.problem, self.key = options, problem, key
 
-    def prepare(self, economy: Economy, site: Site) -> None:
+    def prepare(self, economy: Economy) -> None:
         """Do what all tasks need."""
 
     def run(self, economy: Economy, task: int) -> Chunk:
@@ -125,10 +125,10 @@ class FromState(Analysis[S]):
             if len(values) > 1:
                 raise self.error(("at", name), "give one value here.")
 
-    def prepare(self, economy: Economy, site: Site) -> None:
+    def prepare(self, economy: Economy) -> None:
         start = self.options.start or ("mean" if self.options.given else "rest")
         if start == "mean":
-            self.state = self._ergodic_mean(economy, site)
+            self.state = self._ergodic_mean(economy)
         else:
             self.state = (economy.steady if start == "steady" else resting_state(self, economy)).copy()
         for name, values in self.at.items():
@@ -137,9 +137,9 @@ class FromState(Analysis[S]):
     def start_attributes(self) -> dict[str, Any]:
         return {"start": dict(zip(self.problem.grid.axes, self.state.tolist(), strict=True))}
 
-    def _ergodic_mean(self, economy: Economy, site: Site) -> np.ndarray:
+    def _ergodic_mean(self, economy: Economy) -> np.ndarray:
         """The mean over the simulated periods that meet the conditions; for a chain, its commonest value."""
-        sample = economy.sample(site)
+        sample = economy.sample
         values, (low, high) = self._conditions(sample), self._ranges
         states = sample.states[((values >= low) & (values <= high)).all(axis=1) & ~sample.unsolved]
         if len(states) < LEAST_MATCHES:

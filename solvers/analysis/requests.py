@@ -121,7 +121,7 @@ def _ready(site: Site, request: Request, results: Results) -> tuple[Analysis[Any
             economy = _loaded[stamp] = Economy(request.spec, request.solution, site, results.scratch)
         analysis = _analysis(request)
         with np.errstate(all="ignore"):
-            analysis.prepare(economy, site)
+            analysis.prepare(economy)
         site.scratch.update(request=request, ready=(analysis, economy))
     ready: tuple[Analysis[Any], Economy] = site.scratch["ready"]
     return ready
@@ -159,10 +159,10 @@ def _store(site: Site, request: Request, results: Results) -> None:
 
 def answer(request: Request, economy: Economy) -> Group:
     """Do a whole analysis here and now, on an economy that has been made for the request's `spec`."""
-    analysis, site = _analysis(request), Site()
+    analysis = _analysis(request)
     with np.errstate(all="ignore"):
-        analysis.prepare(economy, site)
-    return _combined(analysis, analysis.run_all(economy, site, range(analysis.tasks)))
+        analysis.prepare(economy)
+    return _combined(analysis, analysis.run_all(economy, Site(), range(analysis.tasks)))
 
 
 def _combined(analysis: Analysis[Any], parts: list[Chunk]) -> Group:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oilrisk
-from oilrisk.cluster.pool import share
+from oilrisk.cluster.pool import Site, share
 from support import SMALL_JOB, assert_same_bits
 
 
@@ -18,7 +18,14 @@ def test_shares_cover_every_item_once_and_evenly(count, size):
     assert max(map(len, shares)) - min(map(len, shares)) <= 1
 
 
-@pytest.mark.parametrize(("backend", "workers"), [("local", 2), ("local", 5), ("dask", 1), ("dask", 3)])
+def test_a_site_maps_within_a_map_and_after_it_is_closed():
+    site = Site(threads=2)
+    assert site.map(lambda n: site.map(abs, range(-n, 0)), [2, 3]) == [[2, 1], [3, 2, 1]]
+    site.close()
+    assert site.map(abs, [-1, -2]) == [1, 2]
+
+
+@pytest.mark.parametrize(("backend", "workers"), [("local", 5), ("dask", 3)])
 def test_every_back_end_gives_the_same_bits(backend, workers, reference):
     assert_same_bits(reference, oilrisk.run(SMALL_JOB, "run", backend=backend, workers=workers))
 

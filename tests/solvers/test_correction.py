@@ -5,6 +5,7 @@ import oilrisk
 from oilrisk import _jobs
 from oilrisk.cluster.pool import LocalPool, Site
 from oilrisk.solvers import correction, guesses, iteration, sweep
+from sites import run_on_sites
 from support import assert_same_bits
 
 pytestmark = pytest.mark.xdist_group("correction")
@@ -43,7 +44,7 @@ def test_corrections_halve_the_sweeps_and_give_the_same_bits_on_any_workers(unco
     corrected = oilrisk.run(JOB, "local")
     assert fine_sweeps(corrected) <= fine_sweeps(uncorrected) / 2
     assert_same_solution(corrected, uncorrected)
-    assert_same_bits(corrected, oilrisk.run(JOB, "dask", backend="dask", workers=2))
+    assert_same_bits(corrected, run_on_sites(JOB, [2, 3], rounds=420))
 
 
 @pytest.mark.usefixtures("uncorrected", "_on_small_grids")

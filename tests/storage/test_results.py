@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 
 import oilrisk
+from oilrisk.storage.results import Chunked, Group, Results
+from oilrisk.storage.run import Run
 from support import GROWTH, ROOT
 
 JOB = {"kind": "solve", "model": "growth"}
@@ -43,6 +46,17 @@ def test_lost_and_damaged_chunks_do_not_pass_silently():
     assert np.isnan(solution.y).all()
     with pytest.raises(ValueError, match="checksum"):
         solution.i.load()
+
+
+def test_a_chunk_has_the_bytes_that_zarr_would_write():
+    Path("run").mkdir()
+    (results := Results(Run("run"))).begin({})
+    group = results.stage(Group(), Chunked(["ours", "zarrs"], {"a": 4, "b": 3, "c": 2}, {"a": 2, "c": 1}))
+    values = np.random.default_rng(0).normal(size=(3, 2))
+    group.write("ours", {"a": slice(2, 4), "c": 1}, values, ["b", "a"])
+    zarr.open_array(group.path / "zarrs")[2:, :, 1] = values.T
+    ours, zarrs = ((group.path / name / "c/1/0/1").read_bytes() for name in ("ours", "zarrs"))
+    assert ours == zarrs
 
 
 def test_a_run_from_a_later_release_is_refused():
