@@ -53,10 +53,12 @@ def basis(points: int, order: int) -> Basis:
 
 def interpolation_matrix(axis: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
     """The matrix (len(x), len(axis)) that takes values on the evenly spaced `axis` to values at x."""
+    from scipy.sparse import csr_array
+
     if len(axis) == 1:
         return np.ones((len(x), 1))
     splines = basis(len(axis), order)
-    return np.einsum("xc,cv->xv", splines.design(position(axis, x)), splines.fit)
+    return np.asarray(csr_array(splines.design(position(axis, x))) @ splines.fit)
 
 
 def position(axis: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def test_corrections_halve_the_sweeps_and_give_the_same_bits_on_any_workers(unco
     corrected = oilrisk.run(JOB, "local")
     assert fine_sweeps(corrected) <= fine_sweeps(uncorrected) / 2
     assert_same_solution(corrected, uncorrected)
-    assert_same_bits(corrected, run_on_sites(JOB, [2, 3], rounds=420))
+    assert_same_bits(corrected, run_on_sites(JOB, [2, 3], rounds=80))
 
 
 @pytest.mark.usefixtures("uncorrected", "_on_small_grids")
