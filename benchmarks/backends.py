@@ -73,7 +73,10 @@ def message_costs() -> tuple[float, float]:
 
 
 def estimate(folder: Path, local: Usage) -> None:
-    """A sweep is its work over the busiest core, three rounds, and two trades with every other worker."""
+    """A sweep is its work over the busiest core, eight rounds, and two trades with every other worker.
+
+    The coarse grid's own solution, on one worker, is left out.
+    """
     history = oilrisk.open(folder / "local0")["convergence"].to_dataset()
     fine = history.seconds.values[history.nodes.values == NODES]
     work, (latency, bandwidth) = 2 * float(np.median(fine)) / NODES, message_costs()
@@ -89,7 +92,7 @@ def estimate(folder: Path, local: Usage) -> None:
         for cores in counts:
             workers = math.ceil(cores / CORES_PER_WORKER)
             traded = 2 * 8 * EXPECTATIONS * slabs * slab_nodes / workers * (1 - 1 / workers)
-            messages = latency * (3 * workers + 2 * (workers - 1))
+            messages = latency * (8 * workers + 2 * (workers - 1))
             row.append(work * slab_nodes * math.ceil(slabs / cores) + messages + traded / bandwidth)
         print(f"{slabs * slab_nodes:14,} {slabs:6}" + "".join(f"{seconds:8.2f}" for seconds in row))
 
