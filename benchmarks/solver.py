@@ -63,7 +63,7 @@ def at_solution(run: Path, method: str, threads: int = 0, **keys: object) -> tup
 
 
 def node_evaluation(run: Path, seconds: float) -> None:
-    plan, pool = at_solution(run, "expectations")
+    plan, pool = at_solution(run, "expectations", threads=1)
     problem, middle = plan.final.problem, plan.final.problem.grid.chunks // 2
     logged = sweep.can_be_logged(sweep.look_ahead(pool, plan.final, sweep.STAY))
     pool.each(sweep.receive, problem)

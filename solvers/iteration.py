@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -119,47 +120,58 @@ def _sweep(pool: Pool, spec: Spec, depth: int, now: Iteration) -> Iteration:
     extremes = sweep.look_ahead(pool, spec, now.move, now.weights)
     positive = sweep.can_be_logged(extremes)
     logged = positive if now.logged is None else [a and b for a, b in zip(now.logged, positive, strict=True)]
-    accelerated, after = bool(now.weights) or now.move == sweep.CORRECT, replace(now, sweeps=now.sweeps + 1, weights=[])
-    # Each retreat doubles the number of plain sweeps before the next try.
-    retreat = replace(after, move=sweep.RETREAT, count=1 - 2 ** min(now.retreats, 5), retreats=now.retreats + 1)
+    accelerated, sweeps = bool(now.weights) or now.move == sweep.CORRECT, now.sweeps + 1
     if not np.isfinite(extremes).all():
-        return retreat if accelerated else replace(after, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
+        if accelerated:
+            return _retreat(now)
+        return replace(now, sweeps=sweeps, move=sweep.STAY, maxdist=math.inf, verdict=BROKE_DOWN)
     # Only a plain sweep may change a sign. Otherwise a price that diverges could land on the negative
     # fixed point of its equation.
     if accelerated and logged != now.logged:
-        return retreat
+        return _retreat(now)
 
     count = now.count if logged == now.logged else min(now.count, 0)
     reports = [report for part in pool.each(sweep.solve, spec, logged, depth, max(count, 0)) for report in part]
     products = sum((report.products for report in reports[1:]), reports[0].products)
     failed, norm = sum(report.failed for report in reports), math.sqrt(products[0])
     if accelerated and (failed or not norm < BLOW_UP * now.norm):
-        return retreat
+        return _retreat(now)
 
-    after = replace(
-        after,
+    history: dict[str, Any] = {"count": 0, "gram": [], "weights": []}
+    if depth and not failed and np.isfinite(products).all():
+        history |= _acceleration(now, count, depth, products)
+    return replace(
+        now,
+        sweeps=sweeps,
         maxdist=max(report.maxdist for report in reports),
         failed=failed,
         evaluations=now.evaluations + sum(report.evaluations for report in reports),
         logged=logged,
         move=sweep.ADVANCE,
         norm=norm,
+        **history,
     )
-    if failed or not depth or not np.isfinite(products).all():
-        return replace(after, count=0, gram=[])
+
+
+def _retreat(now: Iteration) -> Iteration:
+    """Go back to the last plain step. Each retreat doubles the number of plain sweeps before the next try."""
+    count, retreats = 1 - 2 ** min(now.retreats, 5), now.retreats + 1
+    return replace(now, sweeps=now.sweeps + 1, weights=[], move=sweep.RETREAT, count=count, retreats=retreats)
+
+
+def _acceleration(now: Iteration, count: int, depth: int, products: np.ndarray) -> dict[str, Any]:
+    """What the sweep after `now`, which gave the `count`-th difference, changes in Anderson's part of the state."""
     if count <= 0:
-        return replace(after, count=count + 1, gram=[])
-    if count == 1 or norm < now.mark[0] / 2:
-        after = replace(after, mark=(norm, after.sweeps))
-    elif after.sweeps - now.mark[1] >= STAGNATION:
+        return {"count": count + 1}
+    mark, norm, sweeps = now.mark, math.sqrt(products[0]), now.sweeps + 1
+    if count == 1 or norm < mark[0] / 2:
+        mark = norm, sweeps
+    elif sweeps - mark[1] >= STAGNATION:
         # Acceleration only ever lowers the residual, so it can sit in a dip that plain sweeps climb out of.
-        return replace(
-            after, count=-STAGNATION * 2 ** min(now.stagnations, 4), gram=[], stagnations=now.stagnations + 1
-        )
+        return {"count": -STAGNATION * 2 ** min(now.stagnations, 4), "stagnations": now.stagnations + 1}
     gram = anderson.extend_gram(np.array(now.gram).reshape(len(now.gram), len(now.gram)), products, depth, count)
-    weights = anderson.mixing_weights(gram, products).tolist()
-    retreats = 0 if count > depth else now.retreats
-    return replace(after, count=count + 1, gram=gram.tolist(), weights=weights, retreats=retreats)
+    weights, retreats = anderson.mixing_weights(gram, products).tolist(), 0 if count > depth else now.retreats
+    return {"count": count + 1, "gram": gram.tolist(), "weights": weights, "mark": mark, "retreats": retreats}
 
 
 def _judge(now: Iteration, limits: Limits) -> Iteration:

@@ -157,7 +157,7 @@ def _find_extremes(block: np.ndarray, by_column: np.ndarray, extremes: np.ndarra
 
 
 def no_extremes(functions: int) -> np.ndarray:
-    return np.array([[np.inf], [-np.inf]]).repeat(functions, axis=1)
+    return np.array([[math.inf] * functions, [-math.inf] * functions])
 
 
 def merge_extremes(extremes: Sequence[np.ndarray]) -> np.ndarray:

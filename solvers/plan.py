@@ -16,6 +16,7 @@ SMALL_GRID = 30_000
 LONG_AXIS, TINY_GRID = 40, 4000  # A grid with a longer axis is worth coarsening down to that size.
 COARSENING = 0.72  # Of the points on every axis, so 7 -> 5 -> 4 -> 3.
 LEAST_GAIN = 4.0
+SMOOTH_POINTS, MOST_THINNING = 8, 25
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Plan:
     """`levels` are the problem on each grid, the requested one last; `path` are `parameter`'s values.
 
     The path is walked on the first level, to `path_tolerance`. Finer levels solve for its last value.
-    A `tentative` plan is given up at its first failure, since the caller has another.
+    A `tentative` plan is given up at its first failure, since the caller has another. `even_levels` are those of
+    `even_ladder`, by which some stored checkpoints count.
     """
 
     levels: tuple[Spec, ...]
@@ -33,6 +35,7 @@ class Plan:
     path_tolerance: float = 0.0
     start: StoredSolution | None = None
     tentative: bool = False
+    even_levels: tuple[Spec, ...] = ()
 
     def spec(self, level: int, value: float | None) -> Spec:
         """The problem on one grid, at one value of the continuation parameter."""
@@ -46,7 +49,22 @@ class Plan:
 
 
 def ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]:
-    """Grids that grow about tenfold up to `points`, from one that is solved in a moment."""
+    """Grids that grow up to `points`, from one that is solved in a moment.
+
+    A long axis of a freely moving process is the first to be thinned. Its shocks smooth the policies along it, and
+    soon wash out an error there, whereas an error along an endogenous state fades only as that state moves.
+    """
+    thinned = dict(points)
+    for name in model.exogenous:
+        if getattr(model.processes[name], "bounds", None) and points[name] > LONG_AXIS:
+            thinned[name] = max(SMOOTH_POINTS, points[name] // MOST_THINNING)
+    if thinned == points or _nodes(points) <= TINY_GRID:
+        return even_ladder(model, points)
+    return [*even_ladder(model, thinned), dict(points)]
+
+
+def even_ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]:
+    """Grids that grow about tenfold, alike on all axes."""
     least = dict.fromkeys(points, 4)  # A cubic needs four points.
     for name in model.exogenous:
         process = model.processes[name]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -53,12 +53,11 @@ def basis(points: int, order: int) -> Basis:
 
 def interpolation_matrix(axis: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
     """The matrix (len(x), len(axis)) that takes values on the evenly spaced `axis` to values at x."""
-    from scipy.sparse import csr_array
-
     if len(axis) == 1:
         return np.ones((len(x), 1))
     splines = basis(len(axis), order)
-    return np.asarray(csr_array(splines.design(position(axis, x))) @ splines.fit)
+    live, values = _live(splines.first, splines.polynomials, splines.order, position(axis, x))
+    return reduce(np.add, (values[:, [i]] * splines.fit[live[:, i]] for i in range(splines.order)))
 
 
 def position(axis: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -102,14 +101,18 @@ def _lagrange(positions: np.ndarray, points: int, indices: np.ndarray, weights: 
     return order
 
 
-def _design(first: np.ndarray, polynomials: np.ndarray, points: int, order: int, x: np.ndarray) -> np.ndarray:
-    inside = np.clip(x, 0, points - 1)
-    cell = np.minimum(inside.astype(int), points - 2)
+def _live(first: np.ndarray, polynomials: np.ndarray, order: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and the values, both (len(x), order), of the splines that are not zero at x."""
+    inside = np.clip(x, 0, len(first))
+    cell = np.minimum(inside.astype(int), len(first) - 1)
     t, beyond, powers = (inside - cell)[:, None], (x - inside)[:, None], np.arange(4)
     monomials = t**powers + beyond * powers * t ** np.maximum(powers - 1, 0)
+    return first[cell, None] + np.arange(order), np.einsum("xp,xpi->xi", monomials, polynomials[cell])[:, :order]
+
+
+def _design(first: np.ndarray, polynomials: np.ndarray, points: int, order: int, x: np.ndarray) -> np.ndarray:
     matrix = np.zeros((len(x), points))
-    values = np.einsum("xp,xpi->xi", monomials, polynomials[cell])[:, :order]
-    np.put_along_axis(matrix, first[cell, None] + np.arange(order), values, axis=1)
+    np.put_along_axis(matrix, *_live(first, polynomials, order, x), axis=1)
     return matrix
 
 

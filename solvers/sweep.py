@@ -85,15 +85,14 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> np.nda
             integrands(site, problem, index, chunk["policies"], _rows(site, problem, index))
 
     site.map(prepare, site.chunks)
-    extremes = kronecker.no_extremes(len(spec.scales))
     if problem.uses_expectations:
         kronecker.deal_columns(site, problem.columns, site.scratch["table"])
     elif site.chunks:
         own = np.concatenate([site.chunks[index]["policies"] for index in sorted(site.chunks)])
         for rank in np.flatnonzero(problem.grid.slabs_by_site(site.size)):
             site.send(int(rank), own)
-        extremes = np.array([own.min(axis=0), own.max(axis=0)])
-    return extremes
+        return np.array([own.min(axis=0), own.max(axis=0)])
+    return kronecker.no_extremes(len(spec.scales))
 
 
 def _integrate(site: Site, spec: Spec) -> np.ndarray:

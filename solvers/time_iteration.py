@@ -35,6 +35,7 @@ class Position:
 
     `solved` has the (level, value) of the solutions that the chunks hold, the latest last.
     `path_maxdist` has an entry for every finished step of the path, which is walked on `path_level`.
+    Levels are the plan's `even_levels` if `even`, as in a checkpoint that does not say.
     """
 
     level: int = 0
@@ -46,6 +47,7 @@ class Position:
     halvings: int = 0
     history: list[output.StageRecord] = field(default_factory=list)
     attempt: int = 0
+    even: bool = True
 
 
 class TimeIteration:
@@ -53,9 +55,11 @@ class TimeIteration:
         self._plan, self._results = plan, results
 
     def start(self) -> Position:
-        return Position(value=self._plan.path[0] if self._plan.path else None)
+        return Position(value=self._plan.path[0] if self._plan.path else None, even=False)
 
     def step(self, at: Position, pool: Pool) -> Step[Position]:
+        if at.even and (levels := self._plan.even_levels):
+            return TimeIteration(replace(self._plan, levels=levels, even_levels=()), self._results).step(at, pool)
         if at.level == len(self._plan.levels):
             return self._finish(at, pool)
         spec = self._plan.spec(at.level, at.value)
@@ -153,7 +157,7 @@ class TimeIteration:
             return Step(replace(at, iteration=None, attempt=attempt), self._progress(at), milestone=line)
         level = max(at.level, at.path_level + 1)
         if mendable and level < len(plan.levels):
-            after = replace(self.start(), level=level, path_level=level, history=at.history)
+            after = replace(self.start(), level=level, path_level=level, history=at.history, even=at.even)
             line = f"{label}: {now.verdict}; starting again on {plan.levels[level].nodes:,} nodes."
             return Step(after, self._progress(at), milestone=line)
         failure = f"no convergence at {label}: {diagnose(pool, spec, now, self._limits(at))}"

@@ -26,7 +26,7 @@ from oilrisk.models.validation import validate
 from oilrisk.solvers.grid import MAX_POINTS, count_points, points_key, requested_points
 from oilrisk.solvers.guesses import StoredSolution
 from oilrisk.solvers.iteration import Limits
-from oilrisk.solvers.plan import Plan, ladder
+from oilrisk.solvers.plan import Plan, even_ladder, ladder
 from oilrisk.solvers.problem import Problem, Spec
 from oilrisk.solvers.recipes import EXPECTATIONS, QUADRATURE
 from oilrisk.solvers.summary import experiments
@@ -185,16 +185,19 @@ class SolveJob:
             json.dumps(self.model.document.data), self._method, tuple(self._points.items()), solver.chunk_nodes
         )
         final = replace(final, scales=Problem(final, self._system).typical_sizes())
-        grids = ladder(self.model, self._points) if solver.coarse_to_fine else [self._points]
-        limits = Limits(solver.tolerance, solver.max_iterations, solver.acceleration, coarse=tuple(grids[0].items()))
-        grids = grids[-1:] if self._on_full_grid else grids
+        coarse = tuple(ladder(self.model, self._points)[0].items()) if solver.coarse_to_fine else ()
+
+        def levels(grids: list[dict[str, int]]) -> tuple[Spec, ...]:
+            return (final,) if self._on_full_grid else tuple(replace(final, points=tuple(n.items())) for n in grids)
+
         start = None
         if self._file.start_from:
             axes = {name: np.array(axis) for name, axis in self.record["start_axes"].items()}
             start = StoredSolution(Results(Run(self._file.start_from))["solution"], axes)
         return Plan(
-            levels=tuple(replace(final, points=tuple(points.items())) for points in grids),
-            limits=limits,
+            levels=levels(ladder(self.model, self._points)),
+            even_levels=levels(even_ladder(self.model, self._points)),
+            limits=Limits(solver.tolerance, solver.max_iterations, solver.acceleration, coarse=coarse),
             parameter=steps.parameter if steps else None,
             path=self._path,
             path_tolerance=max(steps.tolerance if steps else 0, solver.tolerance),

@@ -70,6 +70,22 @@ def test_coarse_grids_do_not_change_the_answer():
     assert gap(direct, refined, "c") < 1e-8
 
 
+FREE = {"kind": "solve", "model": "growth", "grid": {"k": {"points": 90}, "z": {"points": 60, "bounds": [-0.1, 0.1]}}}
+
+
+def test_thinning_a_free_process_first_leaves_the_full_grid_few_sweeps():
+    refined, direct = (oilrisk.run(FREE | {"solver": {"coarse_to_fine": flag}}, str(flag)) for flag in (True, False))
+    sizes, sweeps = np.unique(refined["convergence"].nodes, return_counts=True)
+    assert sizes.tolist() == [90 * 8 * 2, 90 * 60 * 2] and sweeps[1] < direct["convergence"].sizes["iteration"] / 3
+    assert gap(refined, direct, "c") < 1e-6
+
+
+def test_a_checkpoint_that_names_no_ladder_counts_by_the_even_one():
+    job, pool = _jobs.prepare(FREE), LocalBackend(1).connect()
+    entered = job.computation(None).step(time_iteration.Position(), pool).state
+    assert entered.history[0].nodes == 23 * 15 * 2 == len(pool.site.chunks[0]["policies"])
+
+
 def test_reordering_the_model_changes_nothing():
     head, rest = GROWTH.split("  z: {process", 1)
     line, rest = rest.split("\n", 1)
