@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from typing import Any, Protocol, TypeVar, TypeVarTuple
+from typing import Any, NamedTuple, Protocol, TypeVar, TypeVarTuple
 
 import numpy as np
 
@@ -39,6 +39,28 @@ class _Thread(threading.local):
 _this_thread = _Thread()
 
 
+class _Raised(NamedTuple):
+    error: Exception
+
+
+def _work_through(function: Callable[[T], R], waiting: deque[tuple[int, T]]) -> dict[int, R | _Raised]:
+    """Take numbered items until none is left. After an error, no thread begins another."""
+    _this_thread.helps, results = True, dict[int, R | _Raised]()
+    try:
+        while True:
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return results
+            try:
+                results[index] = function(item)
+            except Exception as error:
+                return results | {index: _Raised(error)}
+    finally:
+        _this_thread.helps = False
+        waiting.clear()
+
+
 class Site:
     """One worker process.
 
@@ -50,8 +72,7 @@ class Site:
         self.rank, self.size, self.threads = rank, size, threads
         self.chunks: dict[int, Chunk] = {}
         self.scratch: dict[str, Any] = {}
-        mark = partial(setattr, _this_thread, "helps", True)
-        self._threads = ThreadPoolExecutor(threads, "oilrisk", mark) if threads > 1 else None
+        self._threads = ThreadPoolExecutor(threads - 1, "oilrisk") if threads > 1 else None
         self._inbox: dict[int, np.ndarray] = {}
         self._outbox: dict[int, np.ndarray] = {}
 
@@ -64,10 +85,23 @@ class Site:
         return 1 if _this_thread.helps else self.threads
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-        """Apply `function` on this worker's threads, keeping the order."""
-        items = list(items)
-        shared = min(len(items), self.idle_threads) > 1
-        return list((self._threads.map if self._threads and shared else map)(function, items))
+        """Apply `function` on this worker's threads, keeping the order.
+
+        The caller's thread is one of them. If it only waited, a short task would often be over before the system had
+        moved the others to cores of their own.
+        """
+        waiting = deque(enumerate(items))
+        if not self._threads or (threads := min(len(waiting), self.idle_threads)) < 2:
+            return [function(item) for _, item in waiting]
+        helpers = [self._threads.submit(_work_through, function, waiting) for _ in range(threads - 1)]
+        found, results = _work_through(function, waiting), []
+        for helper in helpers:
+            found |= {} if helper.cancel() else helper.result()
+        for _, result in sorted(found.items()):
+            if isinstance(result, _Raised):
+                raise result.error
+            results.append(result)
+        return results
 
     def send(self, rank: int, array: np.ndarray) -> None:
         self._outbox[rank] = array

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,19 @@ def test_a_site_maps_within_a_map_and_after_it_is_closed():
     assert site.map(lambda n: site.map(abs, range(-n, 0)), [2, 3]) == [[2, 1], [3, 2, 1]]
     site.close()
     assert site.map(abs, [-1, -2]) == [1, 2]
+
+
+def test_threads_raise_the_first_items_error_and_begin_no_more():
+    site, begun, second_failed = Site(threads=2), [], threading.Event()
+
+    def fail(item):
+        begun.append(item)
+        second_failed.set() if item else second_failed.wait(30)
+        raise ValueError(f"item {item}")
+
+    with pytest.raises(ValueError, match="item 0"):
+        site.map(fail, range(10))
+    assert sorted(begun) == [0, 1] and site.idle_threads == 2
 
 
 @pytest.mark.parametrize(("backend", "workers"), [("local", 5), ("dask", 3)])
