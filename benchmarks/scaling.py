@@ -62,7 +62,7 @@ def operations(problem: Problem) -> Counter[str]:
     found = Counter(node.op for node in nodes if node.dates)
     axes, functions = problem.grid.slab_shape, problem.columns.functions
     lookup = sum(4 ** (len(axes) - axis) * (axis + 2) for axis in range(len(axes)))
-    tables = sum(axes) + sum(len(factor.weights) / factor.height for factor in problem.transition)
+    tables = sum(axes) + sum(np.count_nonzero(step) / len(step) for axis in problem.exogenous.steps for step in axis)
     arithmetic = max(found["mul"], found["add"] + found["sub"]) + round(functions * (lookup + tables))
     return Counter(exp=found["exp"], log=found["log"] + found["log_size"] + functions, div=found["div"], fma=arithmetic)
 

@@ -1,10 +1,4 @@
-"""Multiply by a Kronecker product one factor at a time, in one process or across sites.
-
-Across sites the matrix has one row per slab, and each site holds the rows of its chunks. Every row of
-the product needs every row of the input, so the sites trade rows for columns (`deal_columns`),
-multiply (`multiply_columns`) and trade back (`collect_columns`). Each number crosses the network twice,
-however many sites there are.
-"""
+"""Multiply by a Kronecker product one factor at a time, without forming it."""
 
 from __future__ import annotations
 
@@ -14,59 +8,117 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oilrisk.cluster.pool import Site, share
-from oilrisk.solvers.kernels import fused, kernel
+from oilrisk.solvers.kernels import fused, inlined
 from oilrisk.solvers.lanes import WIDTH, filled, load, store
 
-_BLOCK_BYTES = 400_000  # Two blocks fit in an L2 cache.
+_BATCH_BYTES = 240_000  # With its two spare copies, a batch stays in an L2 cache.
 
 
-class Factor(NamedTuple):
-    """A matrix that acts along one `axis`, by rows, without its zeros."""
+class Factors(NamedTuple):
+    """Matrices that act in turn, each along one axis of an array. They are held by rows, without their zeros.
+
+    A row of `shapes` has a matrix's first place in `starts`, its height, its width, and the size of the later axes.
+    `size` and `largest` are the product of all axes at the end, and at its greatest; `given` is that at the start.
+    """
 
     starts: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
-    height: int
-    width: int
-    axis: int
+    shapes: np.ndarray
+    given: int
+    size: int
+    largest: int
 
     @classmethod
-    def of(cls, matrix: np.ndarray, axis: int) -> Factor:
-        rows, columns = np.nonzero(matrix)
-        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
-        return cls(starts, columns.copy(), matrix[rows, columns].astype(float), len(matrix), matrix.shape[1], axis)
+    def of(cls, axes: Sequence[Sequence[np.ndarray]]) -> Factors:
+        """From the matrices of each axis, in the order in which they act."""
+        sizes = [matrices[0].shape[1] for matrices in axes]
+        lengths, columns, weights = [np.zeros(1, int)], [np.zeros(0, int)], [np.zeros(0)]
+        shapes, totals, first = [], [math.prod(sizes)], 0
+        for axis, matrices in enumerate(axes):
+            for matrix in matrices:
+                rows, places = np.nonzero(matrix)
+                lengths.append(np.bincount(rows, minlength=len(matrix)))
+                columns.append(places)
+                weights.append(matrix[rows, places])
+                shapes.append((first, *matrix.shape, math.prod(sizes[axis + 1 :])))
+                sizes[axis], first = len(matrix), first + len(matrix)
+                totals.append(math.prod(sizes))
+        packed = np.concatenate(lengths).cumsum(), np.concatenate(columns), np.concatenate(weights)
+        return cls(*packed, np.array(shapes, int).reshape(-1, 4), totals[0], totals[-1], max(totals))
 
 
-def factors_of(matrices: Sequence[np.ndarray]) -> list[Factor]:
-    return [Factor.of(matrix, axis) for axis, matrix in enumerate(matrices)]
+def factors_of(matrices: Sequence[np.ndarray]) -> Factors:
+    """One matrix for each axis."""
+    return Factors.of([[matrix] for matrix in matrices])
 
 
-def multiply(factors: Sequence[Factor], values: np.ndarray, inner: int, out: np.ndarray | None = None) -> np.ndarray:
-    """Apply the factors along adjacent axes of `values`, which has `inner` numbers after them. Flat result."""
-    result = np.ascontiguousarray(values).reshape(-1)
-    for index, factor in enumerate(factors):
-        after = inner * math.prod({later.axis: later.width for later in factors if later.axis > factor.axis}.values())
-        source = result.reshape(-1, factor.width, after)
-        last = index == len(factors) - 1 and index > 0
-        result = out.reshape(-1) if last and out is not None else np.empty(len(source) * factor.height * after)
-        _along_axis(factor, source, result.reshape(len(source), factor.height, after))
-    if out is not None and len(factors) < 2:
-        out.reshape(-1)[:] = result
-    return result
+def multiply(factors: Factors, values: np.ndarray, inner: int, out: np.ndarray | None = None) -> np.ndarray:
+    """Apply the factors along adjacent axes of `values`, which has `inner` numbers after them. Flat result.
+
+    `out` may be `values` itself.
+    """
+    source = np.ascontiguousarray(values).reshape(-1, factors.given * inner)
+    target = np.empty((len(source), factors.size * inner)) if out is None else out.reshape(len(source), -1)
+    batch = min(len(source), max(1, _BATCH_BYTES // (8 * factors.largest * inner)))
+    _multiply_rows(factors, source, inner, batch, np.empty((2, batch * factors.largest * inner)), target)
+    return target.reshape(-1)
+
+
+def multiply_span(
+    factors: Factors, source: np.ndarray, span: slice, block: int, target: np.ndarray, extremes: np.ndarray
+) -> None:
+    """Multiply a `span` of columns, a `block` at a time, into the same ones of `target`, which may be `source`.
+
+    Columns belong to functions in rotation. `extremes`, (2, functions), is widened to hold their results.
+    """
+    width = min(block, span.stop - span.start)
+    room = np.empty((3, factors.largest * width)), np.empty((2, width))
+    _multiply_blocks(factors, source, span.start, span.stop, *room, target, extremes)
 
 
 @fused
-def _along_axis(factor: Factor, source: np.ndarray, target: np.ndarray) -> None:
+def _multiply_rows(
+    factors: Factors, source: np.ndarray, inner: int, batch: int, spare: np.ndarray, target: np.ndarray
+) -> None:
+    for start in range(0, len(source), batch):
+        rows, results = source[start : start + batch], target[start : start + batch]
+        _in_turn(factors, rows.reshape(-1), inner, spare, results.reshape(-1))
+
+
+@fused
+def _in_turn(factors: Factors, values: np.ndarray, inner: int, spare: np.ndarray, out: np.ndarray) -> None:
+    """`spare` has two rows for what lies between. `out` may be `values`."""
+    count, size = len(factors.shapes), len(values)
+    for at in range(count):
+        first, height, width, later = factors.shapes[at]
+        outer, length = size // (width * later * inner), later * inner
+        source = spare[1 - at % 2, :size] if at else values
+        size = outer * height * length
+        target = out if 0 < at == count - 1 else spare[at % 2, :size]
+        rows = factors.starts[first:]
+        _along_axis(factors, rows, source.reshape(outer, width, length), target.reshape(outer, height, length))
+    if count < 2:
+        _copy(spare[0] if count else values, out)
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@fused
+def _along_axis(factors: Factors, starts: np.ndarray, source: np.ndarray, target: np.ndarray) -> None:
     """Four vectors at a time keep the multipliers busy. A sum's order is the same wherever it lies."""
     length = source.shape[2]
     wide = length - length % (4 * WIDTH)
     for outer in range(len(source)):
         for j in range(0, wide, 4 * WIDTH):
-            for i in range(factor.height):
+            for i in range(target.shape[1]):
                 a = b = c = d = filled(0.0)
-                for at in range(np.uint64(factor.starts[i]), np.uint64(factor.starts[i + 1])):
-                    row, weight = factor.columns[at], factor.weights[at]
+                for at in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                    row, weight = factors.columns[at], factors.weights[at]
                     a += load(source, (outer, row, j), WIDTH) * weight
                     b += load(source, (outer, row, j + WIDTH), WIDTH) * weight
                     c += load(source, (outer, row, j + 2 * WIDTH), WIDTH) * weight
@@ -76,73 +128,38 @@ def _along_axis(factor: Factor, source: np.ndarray, target: np.ndarray) -> None:
                 store(target, (outer, i, j + 2 * WIDTH), c, WIDTH)
                 store(target, (outer, i, j + 3 * WIDTH), d, WIDTH)
         for j in range(wide, length, WIDTH):
-            for i in range(factor.height):
+            for i in range(target.shape[1]):
                 a = filled(0.0)
-                for at in range(np.uint64(factor.starts[i]), np.uint64(factor.starts[i + 1])):
-                    a += load(source, (outer, factor.columns[at], j), length - j) * factor.weights[at]
+                for at in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                    a += load(source, (outer, factors.columns[at], j), length - j) * factors.weights[at]
                 store(target, (outer, i, j), a, length - j)
 
 
-class Columns(NamedTuple):
-    """Columns come in `groups` of `functions`, and are handled in blocks that do not depend on the sites."""
-
-    groups: int
-    functions: int
-    slabs: int
-
-    @property
-    def block(self) -> int:
-        return self.functions * 8 * max(1, _BLOCK_BYTES // (64 * self.slabs * self.functions))
-
-    def of_site(self, rank: int, size: int) -> slice:
-        count = self.groups * self.functions
-        blocks = share(-(-count // self.block), rank, size)
-        return slice(min(blocks.start * self.block, count), min(blocks.stop * self.block, count))
-
-
-def deal_columns(site: Site, columns: Columns, rows: np.ndarray) -> None:
-    for rank in range(site.size):
-        piece = rows[:, columns.of_site(rank, site.size)]
-        if piece.size:
-            site.send(rank, piece)
+@fused
+def _multiply_blocks(
+    factors: Factors,
+    source: np.ndarray,
+    first: int,
+    stop: int,
+    spare: np.ndarray,
+    by_column: np.ndarray,
+    target: np.ndarray,
+    extremes: np.ndarray,
+) -> None:
+    for start in range(first, stop, by_column.shape[1]):
+        width = min(by_column.shape[1], stop - start)
+        for row in range(len(source)):
+            _copy(source[row, start:], spare[2, row * width : (row + 1) * width])
+        _in_turn(factors, spare[2, : len(source) * width], width, spare, spare[2, : len(target) * width])
+        block = spare[2, : len(target) * width].reshape(len(target), width)
+        for row in range(len(target)):
+            _copy(block[row], target[row, start : start + width])
+        _widen_extremes(block, by_column[0, :width], by_column[1, :width], extremes)
 
 
-def multiply_columns(site: Site, columns: Columns, factors: Sequence[Factor], heights: Sequence[int]) -> np.ndarray:
-    """Multiply this site's columns, send each site its `heights` rows, and return their extremes."""
-    pieces, own = site.receive(), columns.of_site(site.rank, site.size)
-    if not pieces:
-        return no_extremes(columns.functions)
-    results = {rank: _room(pieces.get(rank), rows, own.stop - own.start) for rank, rows in enumerate(heights) if rows}
-    for rank, result in results.items():
-        site.send(rank, result)
-    return multiply_blocks(site, columns, factors, list(pieces.values()), list(results.values()))
-
-
-def multiply_blocks(
-    site: Site, columns: Columns, factors: Sequence[Factor], pieces: list[np.ndarray], results: list[np.ndarray]
-) -> np.ndarray:
-    """Multiply the rows stacked in `pieces` into those of `results`, which may be the same arrays.
-
-    Returns the least and the greatest value of each function, as (2, functions).
-    """
-
-    def one_block(start: int) -> np.ndarray:
-        parts = [piece[:, start : start + columns.block] for piece in pieces]
-        block = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        block, top = multiply(factors, block, block.shape[1]).reshape(-1, block.shape[1]), 0
-        for result in results:
-            result[:, start : start + columns.block], top = block[top : top + len(result)], top + len(result)
-        extremes = np.empty((2, columns.functions))
-        _find_extremes(block, np.empty((2, block.shape[1])), extremes)
-        return extremes
-
-    return merge_extremes(site.map(one_block, range(0, pieces[0].shape[1], columns.block)))
-
-
-@kernel
-def _find_extremes(block: np.ndarray, by_column: np.ndarray, extremes: np.ndarray) -> None:
+@inlined
+def _widen_extremes(block: np.ndarray, low: np.ndarray, high: np.ndarray, extremes: np.ndarray) -> None:
     """A function with a NaN has that as its least value."""
-    low, high = by_column[0], by_column[1]
     for j in range(len(low)):
         low[j], high[j] = np.inf, -np.inf
     for row in block:
@@ -151,28 +168,4 @@ def _find_extremes(block: np.ndarray, by_column: np.ndarray, extremes: np.ndarra
             low[j], high[j] = x if (x < low[j]) | (x != x) else low[j], x if x > high[j] else high[j]
     for j in range(len(low)):
         k = j % extremes.shape[1]
-        if k < j:
-            low[j], high[j] = np.minimum(extremes[0, k], low[j]), np.maximum(extremes[1, k], high[j])
-        extremes[0, k], extremes[1, k] = low[j], high[j]
-
-
-def no_extremes(functions: int) -> np.ndarray:
-    return np.array([[math.inf] * functions, [-math.inf] * functions])
-
-
-def merge_extremes(extremes: Sequence[np.ndarray]) -> np.ndarray:
-    if len(extremes) == 1:
-        return extremes[0]
-    stacked = np.array(extremes)
-    return np.array([stacked[:, 0].min(axis=0), stacked[:, 1].max(axis=0)])
-
-
-def collect_columns(site: Site, columns: Columns, rows: np.ndarray) -> None:
-    for rank, piece in site.receive().items():
-        rows[:, columns.of_site(rank, site.size)] = piece
-
-
-def _room(piece: np.ndarray | None, height: int, width: int) -> np.ndarray:
-    """The piece itself if the result can overwrite it."""
-    reusable = piece is not None and piece.shape == (height, width) and piece.flags.writeable
-    return piece if piece is not None and reusable else np.empty((height, width))
+        extremes[0, k], extremes[1, k] = np.minimum(extremes[0, k], low[j]), np.maximum(extremes[1, k], high[j])

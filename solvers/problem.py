@@ -17,9 +17,10 @@ from oilrisk.models.graph import Node, variable
 from oilrisk.models.model import Model
 from oilrisk.models.system import System, steady_value
 from oilrisk.solvers import splines
+from oilrisk.solvers.exchange import Columns
 from oilrisk.solvers.exogenous import Exogenous
 from oilrisk.solvers.grid import Grid, state_axis
-from oilrisk.solvers.kronecker import Columns, Factor, factors_of, multiply
+from oilrisk.solvers.kronecker import Factors, factors_of, multiply
 from oilrisk.solvers.linearisation import LinearRule, linearise, slopes_of
 from oilrisk.solvers.lookup import describe_axes
 from oilrisk.solvers.nodes import Points, Table
@@ -109,11 +110,11 @@ class Problem:
         return tuple(float(f"{size:.3g}") if size > 1e-10 else 1.0 for size in abs(levels) + abs(slopes) @ reach)
 
     @cached_property
-    def transition(self) -> list[Factor]:
-        return [Factor.of(step, axis) for axis, block in enumerate(self.exogenous.steps) for step in block]
+    def transition(self) -> Factors:
+        return Factors.of(self.exogenous.steps)
 
     @cached_property
-    def _fit(self) -> list[Factor]:
+    def _fit(self) -> Factors:
         return factors_of([splines.basis(points, self.order).fit for points in self.grid.slab_shape])
 
     @cached_property
@@ -134,13 +135,13 @@ class Problem:
     def fit(self, slabs: np.ndarray) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
         functions = slabs.shape[1] // self.grid.slab_nodes
-        batch = max(1, 30_000 // slabs.shape[1])  # A few slabs at a time stay in the cache.
-        for start in range(0, len(slabs), batch):
+        batch = max(1, 30_000 // slabs.shape[1])  # So many slabs stay in the cache.
+        if functions * 2 >= min(batch, len(slabs)):
+            multiply(self._fit, slabs, functions, out=slabs)
+            return
+        for start in range(0, len(slabs), batch):  # The vector lanes run over slabs too.
             part = slabs[start : start + batch]
-            if functions * 2 < len(part):  # The vector lanes then run over slabs too.
-                part[:] = multiply(self._fit, part.T, functions * len(part)).reshape(-1, len(part)).T
-            else:
-                multiply(self._fit, part, functions, out=part)
+            part[:] = multiply(self._fit, part.T, functions * len(part)).reshape(-1, len(part)).T
 
     def context(
         self,

@@ -11,7 +11,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Site
 from oilrisk.models.graph import TOMORROW, Node
-from oilrisk.solvers import kronecker, splines, sweep
+from oilrisk.solvers import exchange, splines, sweep
 from oilrisk.solvers.guesses import read_chunk
 from oilrisk.solvers.nodes import Points
 from oilrisk.solvers.problem import Problem
@@ -54,7 +54,7 @@ class Solution:
         site.map(load, range(grid.chunks))
         self._policies = self._outlook = problem.context(policies, site=site)
         if problem.uses_expectations:
-            extremes = kronecker.multiply_blocks(
+            extremes = exchange.multiply_blocks(
                 site, problem.columns, problem.transition, [expectations], [expectations]
             )
             logged = sweep.can_be_logged(extremes)

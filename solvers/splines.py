@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 
@@ -53,11 +53,14 @@ def basis(points: int, order: int) -> Basis:
 
 def interpolation_matrix(axis: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
     """The matrix (len(x), len(axis)) that takes values on the evenly spaced `axis` to values at x."""
+    from scipy.sparse import csr_array
+
     if len(axis) == 1:
         return np.ones((len(x), 1))
     splines = basis(len(axis), order)
     live, values = _live(splines.first, splines.polynomials, splines.order, position(axis, x))
-    return reduce(np.add, (values[:, [i]] * splines.fit[live[:, i]] for i in range(splines.order)))
+    starts = np.arange(len(x) + 1) * splines.order
+    return np.asarray(csr_array((values.ravel(), live.ravel(), starts), (len(x), len(axis))) @ splines.fit)
 
 
 def position(axis: np.ndarray, x: np.ndarray) -> np.ndarray:

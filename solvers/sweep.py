@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Site
-from oilrisk.solvers import anderson, kronecker
+from oilrisk.solvers import anderson, exchange
 from oilrisk.solvers.nodes import Points
 from oilrisk.solvers.problem import Problem, Spec, select
 from oilrisk.solvers.routine import Context
@@ -39,7 +39,7 @@ def look_ahead(pool: Pool, spec: Spec, move: str, weights: Sequence[float] = ())
     Returns the least and the greatest value of each expectation or, under quadrature, of each policy.
     """
     extremes = pool.each(_deal, spec, move, weights)
-    return kronecker.merge_extremes(pool.each(_integrate, spec) if spec.problem.uses_expectations else extremes)
+    return exchange.merge_extremes(pool.each(_integrate, spec) if spec.problem.uses_expectations else extremes)
 
 
 def can_be_logged(extremes: np.ndarray) -> list[bool]:
@@ -86,18 +86,18 @@ def _deal(site: Site, spec: Spec, move: str, weights: Sequence[float]) -> np.nda
 
     site.map(prepare, site.chunks)
     if problem.uses_expectations:
-        kronecker.deal_columns(site, problem.columns, site.scratch["table"])
+        exchange.deal_columns(site, problem.columns, site.scratch["table"])
     elif site.chunks:
         own = np.concatenate([site.chunks[index]["policies"] for index in sorted(site.chunks)])
         for rank in np.flatnonzero(problem.grid.slabs_by_site(site.size)):
             site.send(int(rank), own)
         return np.array([own.min(axis=0), own.max(axis=0)])
-    return kronecker.no_extremes(len(spec.scales))
+    return exchange.no_extremes(len(spec.scales))
 
 
 def _integrate(site: Site, spec: Spec) -> np.ndarray:
     problem = spec.problem
-    return kronecker.multiply_columns(site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size))
+    return exchange.multiply_columns(site, problem.columns, problem.transition, problem.grid.slabs_by_site(site.size))
 
 
 def _rows(site: Site, problem: Problem, index: int) -> np.ndarray:
@@ -108,7 +108,7 @@ def _rows(site: Site, problem: Problem, index: int) -> np.ndarray:
 def receive(site: Site, problem: Problem) -> None:
     """Take delivery of what `look_ahead` sent."""
     if problem.uses_expectations:
-        kronecker.collect_columns(site, problem.columns, site.scratch["table"])
+        exchange.collect_columns(site, problem.columns, site.scratch["table"])
     elif site.chunks:
         site.scratch["table"] = np.concatenate(list(site.receive().values())).reshape(problem.grid.slabs, -1)
 
@@ -130,9 +130,9 @@ def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int
     def solve_chunk(index: int) -> ChunkReport:
         chunk = site.chunks[index]
         context, points = outlook(site, problem, index, logged)
-        failed, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
+        lost, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
         products = anderson.record(chunk, problem.scales, depth, count) if depth else np.zeros(1)
-        return ChunkReport(anderson.distance(chunk, problem.floors), int(failed.sum()), evaluations, products)
+        return ChunkReport(anderson.distance(chunk, problem.floors), int(np.count_nonzero(lost)), evaluations, products)
 
     return site.map(solve_chunk, sorted(site.chunks))
 
@@ -145,7 +145,7 @@ def solve_nodes(
     failed, evaluations = newton.solve(context, points, guesses, out, problem.floors, NODE_TOLERANCE)
     fresh = ~failed  # Solved nodes that have not yet been offered to their neighbours.
     for _ in range(RETRY_PASSES):
-        if not (failed.any() and fresh.any()):
+        if not (np.count_nonzero(failed) and fresh.any()):
             break
         before = failed.copy()
         for axis, direction in itertools.product(range(len(shape)), (-1, 1)):

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from oilrisk.cluster.pool import Site
-from oilrisk.solvers import kronecker, splines
+from oilrisk.solvers import exchange, kronecker, splines
+from oilrisk.solvers.exchange import Columns
 from oilrisk.solvers.grid import Grid
-from oilrisk.solvers.kronecker import Columns, Factor
+from oilrisk.solvers.kronecker import Factors
 from oilrisk.solvers.problem import Problem
 from oilrisk.solvers.processes import Chain
 
@@ -35,16 +36,16 @@ class Transfer:
 
     def deal(self, site: Site, packed: list[np.ndarray]) -> None:
         if packed:
-            kronecker.deal_columns(site, self._columns, np.concatenate(packed))
+            exchange.deal_columns(site, self._columns, np.concatenate(packed))
 
     def multiply(self, site: Site) -> None:
-        kronecker.multiply_columns(site, self._columns, self._across_slabs, self.new.slabs_by_site(site.size))
+        exchange.multiply_columns(site, self._columns, self._across_slabs, self.new.slabs_by_site(site.size))
 
     def collect(self, site: Site) -> dict[int, np.ndarray]:
         """The rows of each of the site's new chunks."""
         own, width = site.share(self.new.chunks), self._columns.groups * self._functions
         rows = np.empty((len(own) * self.new.chunk_slabs, width))
-        kronecker.collect_columns(site, self._columns, rows)
+        exchange.collect_columns(site, self._columns, rows)
         return {index: rows[self.new.slabs_of(index - own.start)] for index in own}
 
     def unpack(self, rows: np.ndarray) -> np.ndarray:
@@ -53,14 +54,14 @@ class Transfer:
         return values.reshape(-1, self._functions)
 
     @cached_property
-    def _along_slabs(self) -> list[Factor]:
+    def _along_slabs(self) -> Factors:
         return self._factors(self.old.endogenous, self.new.endogenous)
 
     @cached_property
-    def _across_slabs(self) -> list[Factor]:
+    def _across_slabs(self) -> Factors:
         return self._factors(self.old.exogenous, self.new.exogenous)
 
-    def _factors(self, old: Mapping[str, np.ndarray], new: Mapping[str, np.ndarray]) -> list[Factor]:
+    def _factors(self, old: Mapping[str, np.ndarray], new: Mapping[str, np.ndarray]) -> Factors:
         matrices = []
         for name, axis in new.items():
             if name not in self._chains:

@@ -13,7 +13,7 @@ import numpy as np
 
 from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Pool, Site, share
-from oilrisk.solvers import kronecker
+from oilrisk.solvers import exchange, kronecker
 from oilrisk.solvers.firms import bellman
 from oilrisk.solvers.firms.setting import STATES, Setting
 from oilrisk.storage.results import Chunked, Group, Results, StoredGroup
@@ -80,14 +80,14 @@ class _Share:
         self.setting, self.firm, self.own = setting, bellman.Technology.of(setting), site.share(setting.shape[0])
         chunks, self.rows, self.cells = setting.shape[0], 2 * setting.shape[2], self.firm.output.size
         self.table = np.empty((len(self.own) * self.rows, self.cells))
-        self.columns = kronecker.Columns(self.cells, 1, chunks * self.rows)
+        self.columns = exchange.Columns(self.cells, 1, chunks * self.rows)
         self.heights = [len(share(chunks, rank, site.size)) * self.rows for rank in range(site.size)]
 
     def of(self, index: int) -> np.ndarray:
         return self.table[(index - self.own.start) * self.rows :][: self.rows]
 
     @cached_property
-    def factors(self) -> list[kronecker.Factor]:
+    def factors(self) -> kronecker.Factors:
         """Integrate over next quarter's S first, since today's S then sets the laws of z and A."""
         laws, (a, s, z) = self.setting.transitions, map(np.eye, self.setting.shape[:3])
         steps = [
@@ -95,7 +95,7 @@ class _Share:
             sum(np.kron(a, np.kron(np.diag(today), laws["z"][at])) for at, today in enumerate(s)),
             sum(np.kron(laws["A"][at], np.kron(np.diag(today), z)) for at, today in enumerate(s)),
         ]
-        return [kronecker.Factor.of(np.asarray(step), 0) for step in steps]
+        return kronecker.Factors.of([[np.asarray(step) for step in steps]])
 
 
 def _share(site: Site, setting: Setting) -> _Share:
@@ -111,18 +111,18 @@ def _deal(site: Site, setting: Setting, shift: float) -> None:
         if index not in site.chunks:
             site.chunks[index] = {"value": np.zeros((own.rows, own.cells)), "choice": np.array(-1)}
         np.add(site.chunks[index]["value"], shift, out=own.of(index))
-    kronecker.deal_columns(site, own.columns, own.table)
+    exchange.deal_columns(site, own.columns, own.table)
 
 
 def _integrate(site: Site, setting: Setting) -> None:
     own = _share(site, setting)
-    kronecker.multiply_columns(site, own.columns, own.factors, own.heights)
+    exchange.multiply_columns(site, own.columns, own.factors, own.heights)
 
 
 def _improve(site: Site, setting: Setting) -> list[tuple[float, float, float, int]]:
     """By chunk: the least and the greatest change of the value, its size, and the number of new choices."""
     own, axes = _share(site, setting), setting.axes
-    kronecker.collect_columns(site, own.columns, own.table)
+    exchange.collect_columns(site, own.columns, own.table)
 
     def improve(index: int) -> tuple[float, float, float, int]:
         old, expected = site.chunks[index], own.of(index)
@@ -139,7 +139,7 @@ def _improve(site: Site, setting: Setting) -> list[tuple[float, float, float, in
 
 def _evaluate(site: Site, setting: Setting, again: bool) -> None:
     own = _share(site, setting)
-    kronecker.collect_columns(site, own.columns, own.table)
+    exchange.collect_columns(site, own.columns, own.table)
 
     def evaluate(index: int) -> None:
         chunk = site.chunks[index]
@@ -148,7 +148,7 @@ def _evaluate(site: Site, setting: Setting, again: bool) -> None:
 
     site.map(evaluate, own.own)
     if again:
-        kronecker.deal_columns(site, own.columns, own.table)
+        exchange.deal_columns(site, own.columns, own.table)
 
 
 def _write(site: Site, setting: Setting, group: StoredGroup, shift: float) -> None:

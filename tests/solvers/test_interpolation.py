@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 
+from oilrisk.cluster.pool import Site
 from oilrisk.models.graph import variable
 from oilrisk.models.pipeline import LANES
-from oilrisk.solvers import kronecker, splines
+from oilrisk.solvers import exchange, kronecker, splines
 from oilrisk.solvers.grid import Grid
 from oilrisk.solvers.lookup import compile_lookup, describe_axes
 from oilrisk.solvers.nodes import Points, Table
@@ -86,6 +87,21 @@ def test_factors_multiply_as_their_kronecker_product(shapes, inner):
     values = random.normal(size=(whole.shape[1], inner))
     product = kronecker.multiply(kronecker.factors_of(matrices), values, inner)
     np.testing.assert_allclose(product.reshape(-1, inner), whole @ values, atol=1e-12)
+
+
+@given(st.lists(st.integers(1, 5), max_size=3), st.integers(1, 400), st.integers(1, 3), st.booleans())
+def test_blocks_of_columns_multiply_alike_whole_or_in_pieces(sizes, groups, functions, in_place):
+    random = np.random.default_rng(0)
+    axes = [list(random.normal(size=(1 + size % 2, size, size))) for size in sizes]
+    whole = reduce(np.kron, [reduce(np.matmul, steps[::-1]) for steps in axes], np.eye(1))
+    values, factors = random.normal(size=(len(whole), groups * functions)), kronecker.Factors.of(axes)
+    columns, expected = exchange.Columns(groups, functions, slabs=10**6), whole @ values  # The narrowest blocks.
+    pieces, result = np.empty_like(values), values if in_place else np.empty_like(values)
+    exchange.multiply_blocks(Site(), columns, factors, np.array_split(values, 2), np.array_split(pieces, 3))
+    extremes = exchange.multiply_blocks(Site(), columns, factors, [values], [result])
+    np.testing.assert_allclose(result, expected, atol=1e-10)
+    by_function = result.reshape(-1, functions)
+    assert np.array_equal(pieces, result) and np.array_equal(extremes, [by_function.min(0), by_function.max(0)])
 
 
 @given(st.lists(st.integers(1, 8), max_size=4), st.integers(1, 2000))
