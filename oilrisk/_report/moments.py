@@ -72,12 +72,18 @@ def _fit(data: xarray.Dataset, estimates: xarray.Dataset, simulated: bool, indep
 
     def draw(axes: Axes, index: int) -> None:
         rows = np.arange(shown.sizes["target"])
-        axes.errorbar(shown["data"], rows, xerr=1.96 * shown.standard_error.fillna(0), fmt="o", ms=4, label="Target")
-        axes.plot(shown["model"], rows, "x", label="Model", zorder=3)
-        axes.set_yticks(rows, shown.target.values, fontsize=7)
+        if index:
+            axes.axvspan(-1.96, 1.96, color="#666666", alpha=0.15, linewidth=0)
+            axes.plot(shown["t"], rows, "x", color="C1")
+        else:
+            errors = 1.96 * shown.standard_error.fillna(0)
+            axes.errorbar(shown["data"], rows, xerr=errors, fmt="o", ms=4, label="Target")
+            axes.plot(shown["model"], rows, "x", label="Model", zorder=3)
+        axes.set_yticks(rows, [""] * len(rows) if index else shown.target.values, fontsize=7)
         axes.set_ylim(len(rows) - 0.5, -0.5)
 
-    figure = Figure("fit", "Targets, with any 95% intervals, and the model at the estimates", [""], draw)
+    titles = ["Values", "Gaps, in standard errors"] if shown["t"].notnull().any() else [""]
+    figure = Figure("fit", "Targets, with any 95% intervals, and the model at the estimates", titles, draw)
     return Section("Fit", text, [figure], [Table("fit", "Targets and the model's moments", frame)], warnings)
 
 
