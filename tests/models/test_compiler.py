@@ -149,3 +149,22 @@ def test_generated_code_is_right_on_a_processor_without_vector_extensions():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "units or special"]
     result = subprocess.run(command, env=os.environ | {"NUMBA_CPU_NAME": "x86-64"}, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+ASSEMBLY = """
+from oilrisk.models import native
+from oilrisk.models.graph import apply, variable
+from oilrisk.models.pipeline import Stage, generate
+
+x = variable("x")
+print(native.assembly(generate({"f": Stage({"in": [x]}, {"out": [apply("exp", x) / apply("log", x)]})})[0]))
+"""
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="names x86 processors")
+@pytest.mark.parametrize(("cpu", "features", "register"), [("haswell", "", "%ymm"), ("znver4", "+avx512f", "%zmm")])
+def test_exp_and_log_are_inline_and_fill_the_widest_registers(cpu, features, register):
+    variables = os.environ | {"NUMBA_CPU_NAME": cpu, "NUMBA_CPU_FEATURES": features}
+    assembly = subprocess.check_output([sys.executable, "-c", ASSEMBLY], env=variables, text=True)
+    products = [line for line in assembly.splitlines() if "vfmadd" in line or "vdiv" in line]
+    assert products and all("pd" in line and register in line for line in products) and "\tcall" not in assembly
