@@ -47,6 +47,10 @@ class Factors(NamedTuple):
         packed = np.concatenate(lengths).cumsum(), np.concatenate(columns), np.concatenate(weights)
         return cls(*packed, np.array(shapes, int).reshape(-1, 4), totals[0], totals[-1], max(totals))
 
+    def batch(self, inner: int) -> int:
+        """How many arrays, with `inner` numbers after the axes, stay in the cache together."""
+        return max(1, _BATCH_BYTES // (8 * self.largest * inner))
+
 
 def factors_of(matrices: Sequence[np.ndarray]) -> Factors:
     """One matrix for each axis."""
@@ -60,7 +64,7 @@ def multiply(factors: Factors, values: np.ndarray, inner: int, out: np.ndarray |
     """
     source = np.ascontiguousarray(values).reshape(-1, factors.given * inner)
     target = np.empty((len(source), factors.size * inner)) if out is None else out.reshape(len(source), -1)
-    batch = min(len(source), max(1, _BATCH_BYTES // (8 * factors.largest * inner)))
+    batch = min(len(source), factors.batch(inner))
     _multiply_rows(factors, source, inner, batch, np.empty((2, batch * factors.largest * inner)), target)
     return target.reshape(-1)
 

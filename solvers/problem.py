@@ -135,8 +135,8 @@ class Problem:
     def fit(self, slabs: np.ndarray) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
         functions = slabs.shape[1] // self.grid.slab_nodes
-        batch = max(1, 30_000 // slabs.shape[1])  # So many slabs stay in the cache.
-        if functions * 2 >= min(batch, len(slabs)):
+        batch = min(len(slabs), self._fit.batch(functions))
+        if functions * 2 >= batch:
             multiply(self._fit, slabs, functions, out=slabs)
             return
         for start in range(0, len(slabs), batch):  # The vector lanes run over slabs too.
