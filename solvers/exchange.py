@@ -17,7 +17,7 @@ from oilrisk.cluster.pool import Site, share
 from oilrisk.solvers.kronecker import Factors, multiply_span
 
 _BLOCK_BYTES = 400_000  # A block and its product fit in an L2 cache.
-_BLOCKS_A_CALL = 8  # Threads that call more often wait for the interpreter's lock.
+_BLOCKS_A_CALL = 8  # Unless that leaves threads idle. Those that call more often wait for the interpreter's lock.
 
 
 class Columns(NamedTuple):
@@ -62,13 +62,13 @@ def multiply_blocks(
 
     Returns the least and the greatest value of each function, as (2, functions).
     """
-
     count, block = pieces[0].shape[1], columns.block
-    span, alone = _BLOCKS_A_CALL * block, len(pieces) == len(results) == 1
+    span = block * min(_BLOCKS_A_CALL, max(1, count // (block * site.idle_threads)))
+    direct = len(pieces) == len(results) == 1 and pieces[0].flags.c_contiguous and results[0].flags.c_contiguous
 
     def some_blocks(start: int) -> np.ndarray:
         own, extremes = slice(start, min(start + span, count)), no_extremes(columns.functions)
-        if alone and pieces[0].flags.c_contiguous and results[0].flags.c_contiguous:
+        if direct:
             multiply_span(factors, pieces[0], own, block, results[0], extremes)
             return extremes
         source, top = np.concatenate([piece[:, own] for piece in pieces]), 0
