@@ -130,9 +130,9 @@ def solve(site: Site, spec: Spec, logged: Sequence[bool], depth: int, count: int
     def solve_chunk(index: int) -> ChunkReport:
         chunk = site.chunks[index]
         context, points = outlook(site, problem, index, logged)
-        lost, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
+        failed, evaluations = solve_nodes(problem, context, points, chunk["policies"], chunk["image"])
         products = anderson.record(chunk, problem.scales, depth, count) if depth else np.zeros(1)
-        return ChunkReport(anderson.distance(chunk, problem.floors), int(np.count_nonzero(lost)), evaluations, products)
+        return ChunkReport(anderson.distance(chunk, problem.floors), int(failed.sum()), evaluations, products)
 
     return site.map(solve_chunk, sorted(site.chunks))
 
@@ -145,7 +145,7 @@ def solve_nodes(
     failed, evaluations = newton.solve(context, points, guesses, out, problem.floors, NODE_TOLERANCE)
     fresh = ~failed  # Solved nodes that have not yet been offered to their neighbours.
     for _ in range(RETRY_PASSES):
-        if not (np.count_nonzero(failed) and fresh.any()):
+        if not (failed.any() and fresh.any()):
             break
         before = failed.copy()
         for axis, direction in itertools.product(range(len(shape)), (-1, 1)):
