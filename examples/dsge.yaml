@@ -2,11 +2,11 @@
 kind: dsge
 model: oil-switching
 
-# The model's own values are the truth. For real data see docs/papers/bjornland-larsen-maih-2018.md.
+# The model's own values are the truth. The example oil-switching has real data.
 data: simulated
 breaks: 1984Q1
 
-# Without this line all 54 parameters that have priors are estimated, which needs far longer chains.
+# Without this line all 55 parameters that have priors are estimated, which needs far longer chains.
 estimate: [kappa_pi_hawkish, kappa_pi_dovish, sigma_o_high, sigma_o_low, leave_high, leave_low, a1_22, chi]
 mode: {starts: 2}
 chains: 2

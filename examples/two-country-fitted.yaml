@@ -1,16 +1,13 @@
-# The two-country model at a second calibration, fitted to the paper's four responses
-# docs/papers/kilian-plante-richter-2026.md compares it with the paper.
+# The two-country model at the second calibration, which the example two-country-fit finds
 kind: solve
 model: two-country
-
-# It matches the fall in both inventories, but not the persistence of the oil price. Only omega2 is identified.
-parameters: {lasting: 0.268, rho_o: 0.95, omega1: 0.00627, omega2: 0.01175, inventory2: 1.5}
+parameters: {rho_o: 0.718, omega1: 0.0169, omega2: 0.0884, inventory2: 0.557}
 grid:
-  k1: {points: 4, bounds: [0.91*k1, 1.03*k1]}
-  k2: {points: 4, bounds: [0.93*k2, 1.035*k2]}
-  s1: {points: 11, bounds: [0.45*s1, 11*s1], spacing: log}
-  s2: {points: 7, bounds: [0.5*s2, 1.8*s2], spacing: log}
+  k1: {points: 4}
+  k2: {points: 4}
   a1: {points: 3}
   a2: {points: 3}
-  ao: {points: 11, bounds: [-0.45, 0.12]}
+  ao: {points: 5}
+  s1: {points: 11, bounds: [0.3*s1, 2.2*s1], spacing: log}
+  s2: {points: 7, bounds: [0.6*s2, 1.3*s2], spacing: log}
 continuation: {parameter: sigma, start: 0.40, stop: 0.17, step: 0.01}

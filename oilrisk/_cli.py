@@ -222,19 +222,18 @@ def check(
 
 @app.command()
 def examples(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to write out.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example, or paper, to write out.")] = None,
     with_model: Annotated[bool, typer.Option("--with-model", help="Write its model file too, for editing.")] = False,
+    data: Annotated[Path | None, typer.Option(metavar="DIRECTORY", help="Where the files that it needs are.")] = None,
 ) -> None:
     """List the shipped jobs, or write one into the current directory."""
     with _reporting():
         from oilrisk import _examples
 
         if name is None:
-            print(*_examples.listing(), "", "Write one out with: oilrisk examples NAME", sep="\n")
-            return
-        written = _examples.write_out(name, Path(), with_model=with_model)
-        print(f"Wrote {' and '.join(map(str, written))}. Run it with:")
-        print(f"  oilrisk run {written[0]} --out runs/{written[0].stem}")
+            print(*_examples.listing(data), sep="\n")
+        else:
+            print(*_examples.write_out(name, Path(), data, with_model=with_model), sep="\n")
 
 
 def _placement(context: typer.Context, backend: str, workers: int | None, address: str | None) -> Placement:

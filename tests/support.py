@@ -55,16 +55,11 @@ def shared_data(name):
     return path
 
 
-def published(name):
-    """A job in benchmarks/published, with the real data files that it names."""
-
-    def located(value):
-        if isinstance(value, dict):
-            return {key: located(item) for key, item in value.items()}
-        is_file = isinstance(value, str) and value.endswith((".csv", ".xls", ".xlsx", ".dta"))
-        return str(next(shared_data("").rglob(value))) if is_file else value
-
-    return located(parse_document((ROOT / "benchmarks" / "published" / f"{name}.yaml").read_text(), name).data)
+def on_real_data(name):
+    """An example as `oilrisk examples NAME --data` writes it, without the published figures."""
+    outcome = cli("examples", name, "--data", shared_data(""))
+    assert outcome.exit_code == 0 and "are not in" not in outcome.output, outcome.output
+    return parse_document(Path(f"{name}.yaml").read_text(), name).data | {"published": None}
 
 
 def calibrate(text, **overrides):

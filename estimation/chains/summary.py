@@ -114,13 +114,15 @@ def mixing_facts(diagnostics: Mapping[str, Any]) -> dict[str, Any]:
     return {"worst_rhat": rhat, "least_ess": ess, "converged": bool(rhat <= GOOD_RHAT and ess >= GOOD_ESS)}
 
 
+def diagnosed_dates(periods: int) -> np.ndarray:
+    """The positions at which a path is diagnosed. They include the last."""
+    return np.unique(np.linspace(0, periods - 1, PATH_POINTS).astype(int))
+
+
 def _labels(name: str, layout: Layout) -> dict[int, str]:
     """The labels of a variable's rows, such as "h[1990-01-01]", by their positions in the flattened draw."""
     sizes = layout.sizes(name)
-    chosen = [
-        np.unique(np.linspace(0, size - 1, PATH_POINTS).astype(int)) if axis == "time" else np.arange(size)
-        for axis, size in sizes.items()
-    ]
+    chosen = [diagnosed_dates(size) if axis == "time" else np.arange(size) for axis, size in sizes.items()]
     labels = {}
     for picks in np.ndindex(*map(len, chosen)):
         place = [positions[pick] for positions, pick in zip(chosen, picks, strict=True)]

@@ -9,6 +9,8 @@ phases:
 2. BFGS, which learns the curvature from how the gradient changes, and unlike that converges fast at the end.
 3. BFGS without the barrier that, until then, keeps the climb from sticking at the edge of the allowed region.
 
+Against that edge BFGS learns a false curvature, so the root with which the last phase began is kept as `inner_root`.
+
 References
 ----------
 Berndt, Hall, Hall and Hausman (1974), "Estimation and inference in nonlinear structural models", Annals of Economic
@@ -53,7 +55,7 @@ def iterate(posterior: Posterior, state: Chunk, max_iterations: int) -> Chunk:
     elif going and (changes := _Phase(posterior, phase).step(state)):
         changes["iterations"] = count + 1
     elif phase != FREE:
-        changes = _Phase(posterior, phase + 1).at(state["u"], state["root"])
+        changes = _Phase(posterior, phase + 1).at(state["u"], state["root"]) | {"inner_root": state["root"]}
     else:
         changes = {"outcome": CONVERGED if gain < FLAT[GUARDED] else STALLED}
     return state | {name: np.array(value) for name, value in changes.items()}

@@ -75,11 +75,22 @@ class History:
             "filtered": filtered,
             "probability": smoothed_probabilities(filtered, space.switching),
             "innovation": shocks,
-            "value": paths[0][:, : len(model.file.variables)],
+            "value": self._kept_positive(paths[0], steady)[:, : len(model.file.variables)],
             "contribution": np.stack(parts, axis=-1)[:, shown],
             "held": paths[..., shown],
             "sd": np.stack([paths[:, span][..., shown].std(axis=1) for span in self.spans.values()], axis=1),
         }
+
+    def _kept_positive(self, path: np.ndarray, steady: np.ndarray) -> np.ndarray:
+        """To first order a relative deviation is one in logs, and read in that way it cannot cross zero.
+
+        An observed variable keeps its data, and one that is shown keeps the sum of its contributions.
+        """
+        model = self.posterior.source.expander.model
+        logs = np.isin(model.variables, [name for name in model.file.positive if name not in self.shown]) & (steady > 0)
+        path = path.copy()
+        path[:, logs] = steady[logs] * np.exp(path[:, logs] / steady[logs] - 1)
+        return path
 
     def groups(self, batches: Chunk, time: np.ndarray) -> dict[str, Group]:
         model, holds = self.posterior.source.expander.model, self._holds()

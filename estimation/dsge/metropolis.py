@@ -1,13 +1,18 @@
 """Adaptive Metropolis. The proposal learns during burn-in only, so the kept draws are an ordinary Markov chain.
 
-With m and L L' the mean and the covariance that have been learnt, and z standard normal, two moves alternate:
+With m and C = L L' the mean and the covariance that have been learnt, and z standard normal, three moves take turns:
 
     a random walk,        u' = u + step L z;
-    an autoregression,    u' = m + sqrt(1 - step^2) (u - m) + step r L z.
+    an autoregression,    u' = m + sqrt(1 - step^2) (u - m) + step r L z;
+    a fresh block,        u' = u + C[:, S] inverse(C[S, S]) (x - u[S]).
 
 In the second, r is a random scale under which the move leaves a Student distribution around m unchanged. It is accepted
-by how the posterior differs from that distribution, so it takes far longer steps wherever the two are alike. Each
-move's step is tuned until a quarter of its proposals are accepted.
+by how the posterior differs from that distribution, so it takes far longer steps wherever the two are alike.
+
+In the third, a few parameters S get values x from such a distribution, whatever they were, and the others follow by
+their regression on them. That leaves a long tail in one jump. Parameters that have moved slowly are chosen more often,
+and the move's step is the mean chance of being chosen. Each step is tuned until a quarter of its proposals are
+accepted.
 
 References
 ----------
@@ -29,8 +34,11 @@ from oilrisk.estimation.dsge.posterior import REASONS, Density
 from oilrisk.solvers.numerics import dense
 
 ACCEPTANCE = 0.25
-DEGREES = 10
+DEGREES, BLOCK_DEGREES = 10, 6
 REFRESH = 50
+WALK, AUTOREGRESSION, BLOCK = range(3)
+TURNS = BLOCK, BLOCK, AUTOREGRESSION, BLOCK, BLOCK, WALK
+MEMORY = 5  # Iterations for each parameter, over which a chain's recent position is averaged.
 STATISTICS = ["lp", "log_likelihood", "acceptance_rate", *REASONS]
 
 
@@ -66,6 +74,9 @@ class Metropolis:
         return {name: np.array(value) for name, value in state.items()}
 
     def sample(self, state: Chunk, random: np.random.Generator, thin: int, out: Chunk) -> None:
+        if "recent" not in state:  # A chain that has just begun, or one that was stored without the third move.
+            state["steps"] = np.append(state["steps"], math.log(min(0.5, 6 / len(self.mode))))
+            state["recent"], state["wandering"] = state["mean"].copy(), state["covariance"].diagonal() / 10
         for row in range(len(out["lp"])):
             outcomes = [self._iterate(state, random) for _ in range(thin)]
             found = dict(zip(self.layout.variables, self.values(state["point"]), strict=True))
@@ -77,38 +88,62 @@ class Metropolis:
                 out[name][row] = value
 
     def _iterate(self, state: Chunk, random: np.random.Generator) -> str:
-        count, u, size = int(state["iterations"]), state["point"], len(self.mode)
-        step, noise = math.exp(state["steps"][count % 2]), (state["lower"] * random.standard_normal(size)).sum(axis=1)
-        if count % 2 == 0:
-            proposal, correction = u + step * noise, 0.0
-        else:
-            before = self._distance(state, u)
-            spread = math.sqrt(before / random.chisquare(DEGREES + size))
-            proposal = state["mean"] + math.sqrt(1 - step**2) * (u - state["mean"]) + step * spread * noise
-            correction = (DEGREES + size) / 2 * math.log(self._distance(state, proposal) / before)
+        count = int(state["iterations"])
+        move = TURNS[count % len(TURNS)]
+        propose = {WALK: self._walk, AUTOREGRESSION: self._autoregress, BLOCK: self._refresh}[move]
+        proposal, correction = propose(state, math.exp(state["steps"][move]), random)
         found = self.density(proposal)
         chance = math.exp(min(0, found.value - state["logs"][0] + correction))
         if accepted := random.random() < chance:
             state["point"], state["logs"] = proposal, np.array([found.value, found.likelihood])
         if count < self.burn_in:
-            self._adapt(state, count, chance)
+            self._adapt(state, count, move, chance)
         state["iterations"] = np.array(count + 1)
         return "accepted" if accepted else found.reason
+
+    @staticmethod
+    def _walk(state: Chunk, step: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Each move gives its proposal, and the log of the odds of proposing the way back."""
+        return state["point"] + step * (state["lower"] * random.standard_normal(len(state["point"]))).sum(axis=1), 0.0
+
+    def _autoregress(self, state: Chunk, step: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
+        u, size = state["point"], len(self.mode)
+        before, noise = self._distance(state, u), (state["lower"] * random.standard_normal(size)).sum(axis=1)
+        spread = math.sqrt(before / random.chisquare(DEGREES + size))
+        proposal = state["mean"] + math.sqrt(1 - step**2) * (u - state["mean"]) + step * spread * noise
+        return proposal, (DEGREES + size) / 2 * math.log(self._distance(state, proposal) / before)
+
+    @staticmethod
+    def _refresh(state: Chunk, step: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
+        u, lower = state["point"], state["lower"]
+        slowness = (state["wandering"] / state["covariance"].diagonal()) ** 2
+        odds = random.random(len(u)) / (1 + 2 * slowness / slowness.mean())
+        block = np.flatnonzero(odds <= max(step / 3, odds.min()))
+        columns = np.einsum("ik,jk->ji", lower, lower[block])
+        root = dense.cholesky(np.ascontiguousarray(columns[:, block]))
+        whitened = dense.solve(root, np.column_stack([(u - state["mean"])[block], columns]))
+        old, directions = whitened[:, 0], whitened[:, 1:]
+        new = random.standard_normal(len(block)) * math.sqrt(BLOCK_DEGREES / random.chisquare(BLOCK_DEGREES))
+        ratio = (BLOCK_DEGREES + (new**2).sum()) / (BLOCK_DEGREES + (old**2).sum())
+        return u + np.einsum("s,si->i", new - old, directions), (BLOCK_DEGREES + len(block)) / 2 * math.log(ratio)
 
     @staticmethod
     def _distance(state: Chunk, u: np.ndarray) -> float:
         """DEGREES plus u's squared standardised distance from the mean. Student's density is a power of it."""
         return float(DEGREES + ((state["inverse"] * (u - state["mean"])).sum(axis=1) ** 2).sum())
 
-    def _adapt(self, state: Chunk, count: int, chance: float) -> None:
+    def _adapt(self, state: Chunk, count: int, move: int, chance: float) -> None:
         """The curvature at the mode counts for as many iterations as it would take to learn a covariance."""
         size, gap = len(self.mode), state["point"] - state["mean"]
-        steps = state["steps"] + np.eye(2)[count % 2] * (chance - ACCEPTANCE) / (count / 2 + 10) ** 0.6
-        state["steps"] = np.minimum(steps, [np.inf, 0])
+        steps = state["steps"] + np.eye(3)[move] * (chance - ACCEPTANCE) / (count / 2 + 10) ** 0.6
+        state["steps"] = np.minimum(steps, [np.inf, 0, 0])
         state["mean"] = state["mean"] + 2 * gap / (count + 20 * size)
         state["covariance"] = state["covariance"] + (np.outer(gap, gap) - state["covariance"]) / (
             count + 50 + 4 * size**2
         )
+        state["recent"] = state["recent"] + (state["point"] - state["recent"]) / (MEMORY * size)
+        drift = (state["recent"] - state["mean"]) ** 2
+        state["wandering"] = state["wandering"] + (drift - state["wandering"]) / (count + 50 * size)
         if count % REFRESH == 0:
             lower = dense.cholesky(state["covariance"])
             if np.isfinite(inverse := dense.solve(lower, np.eye(size))).all():

@@ -11,6 +11,7 @@ Each start is a chunk, and each of its iterations a task, so a search can stop a
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,13 +66,17 @@ class ModeSearch:
 
     def _store(self, ends: list[Chunk]) -> None:
         best = max(ends, key=lambda end: float(end["kernel"]))
+        root = best["root"]
         variables: dict[str, Any] = {
             "value": (["start", "parameter"], [self.posterior.priors.values(end["u"]) for end in ends]),
             "log_kernel": (["start"], [end["kernel"] for end in ends]),
             "iterations": (["start"], [end["iterations"] for end in ends]),
             "outcome": (["start"], [OUTCOMES[end["outcome"]] for end in ends]),
             "point": (["parameter"], best["u"]),
-            "root": (["parameter", "direction"], best["root"]),
+            "root": (
+                ["parameter", "direction"],
+                best.get("inner_root", root) if best["outcome"] == climb.STALLED else root,
+            ),
         }
         labels = {"start": np.arange(len(ends)), "parameter": list(self.posterior.source.free)}
         facts = {"outcome": OUTCOMES[best["outcome"]], "converged": bool(best["outcome"] == climb.CONVERGED)}
@@ -108,6 +113,7 @@ def mode_group(posterior: Posterior, u: np.ndarray, root: np.ndarray, sums: np.n
     """The group /mode, from the best point u, its `root` and the rows of `curvature_row`, (parameters, parameters).
 
     Where the Hessian is not negative definite there is no Laplace approximation, and BFGS's own root stands in.
+    If that is because the posterior ends beside u, the attribute `edge` has the reason.
     """
     with np.errstate(invalid="ignore"):
         own = sums.diagonal() / 4
@@ -130,4 +136,7 @@ def mode_group(posterior: Posterior, u: np.ndarray, root: np.ndarray, sums: np.n
         "log_kernel": ([], density.kernel),
         "laplace": ([], laplace),
     }
-    return Group(variables, {"parameter": names, "other": names}, {"definite": definite})
+    around = [] if definite else [posterior(u + side * 2 * CURVATURE_STEP * way) for way in root.T for side in (-1, 1)]
+    reasons = Counter(density.reason for density in around if density.reason)
+    facts = {"definite": definite, "edge": reasons.most_common(1)[0][0] if reasons else ""}
+    return Group(variables, {"parameter": names, "other": names}, facts)

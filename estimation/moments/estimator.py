@@ -125,8 +125,19 @@ class Estimator:
         begin_batch(pool, max(len(batch), len(slots)), moves, self.results.shelf)
         return Step(replace(at, batch=list(batch), slots=slots), {"stage": batch[0].stage, "trials": len(at.trials)})
 
+    def _undercut(self, at: Progress, best: int) -> int | None:
+        """A trial for the derivatives that fits clearly better than the `best`. On a rough objective one may."""
+        values = search.objective(self._criterion(at).residuals(at.trials))
+        first = len(values) - len(output.OFFSETS) * len(self.given.own)
+        lowest = first + int(values[first:].argmin())
+        return lowest if values[lowest] < (1 - search.WORTHWHILE) * values[best] else None
+
     def _finish(self, at: Progress, pool: Pool) -> Step[Progress]:
         best, converged = self._ranked(at)[0], not at.searches
+        if converged and (better := self._undercut(at, best)) is not None:
+            trials = [replace(one, stage=LOCAL) if index == better else one for index, one in enumerate(at.trials)]
+            again = replace(at, trials=trials, searches=[search.Local(better)], finishing=False)
+            return Step(again, {"stage": LOCAL}, "A point for the derivatives fits better; searching on from there.")
         (chunk, name), store = at.slots[best], partial(store_fitted, self.experiment, at.trials[best], self.results)
         facts = {"converged": converged, "warnings": pool.map("fitted", store, [pool.chunks[chunk].get(name)])[0]}
         for name, group in output.groups(self._criterion(at), at.trials, best, facts).items():

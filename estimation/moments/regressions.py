@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from oilrisk.estimation.panel.iv import Regression
+from oilrisk.estimation.panel.iv_results import Rows
 from oilrisk.solvers.firms.setting import DISASTERS
 from oilrisk.storage.results import Group
 
@@ -37,3 +40,23 @@ def disaster_regressions(panel: Group) -> Group:
             if len(seen) > 1:
                 coefficients[2, len(DISASTERS) :] = np.linalg.lstsq(both.z @ first[:, [0, column]], both.y)[0]
     return Group({"coefficient": (list(LABELS), table)}, LABELS, {"rows": growth.size})
+
+
+def observed_coefficients(panels: Mapping[str, tuple[Rows, np.ndarray]]) -> tuple[list[tuple], np.ndarray, np.ndarray]:
+    """The same coefficients in data: their labels, values and joint covariance, clustered by unit.
+
+    Each measure has its rows and the names of its units. The columns are growth, level, volatility, the four DISASTERS
+    and any controls. Level and volatility are standardised over those rows, as in the model.
+    """
+    values, parts = [], []
+    everyone = np.unique(np.concatenate([names for _, names in panels.values()]))
+    for rows, names in panels.values():
+        y, x, z, controls = np.split(rows.values, [1, 3, 3 + len(DISASTERS)], axis=1)
+        regression = Regression(y[:, 0], x / x.std(axis=0), z, unit=rows.unit, time=rows.time, controls=controls)
+        (second, first), (second_parts, first_parts) = regression.coefficients(), regression.influence()
+        values.append(np.r_[first.T.ravel(), second])
+        parts.append(np.zeros((len(everyone), len(values[-1]))))
+        clusters = np.searchsorted(everyone, names[np.unique(rows.unit)])
+        parts[-1][clusters] = np.hstack([first_parts[..., 0], first_parts[..., 1], second_parts])
+    labels = [(measure, name, term) for measure in panels for name in TERMS for term in TERMS[name]]
+    return labels, np.concatenate(values), np.hstack(parts).T @ np.hstack(parts)

@@ -66,6 +66,24 @@ class Regression:
         first = _solved(self.z, self.x)
         return _solved(self.z @ first, self.y), first
 
+    def influence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cluster's part in the errors of `coefficients`: (cluster, endogenous), and (cluster, instrument, same).
+
+        The clustered covariance of any two coefficients, even of different regressions, is the sum over the clusters
+        of the products of their parts.
+        """
+        second, first = self.coefficients()
+        fitted = self.z @ first
+
+        def parts(regressors: np.ndarray, errors: np.ndarray) -> np.ndarray:
+            basis, back = _orthonormal(regressors)
+            sums = np.zeros((self.clusters, basis.shape[1]))
+            np.add.at(sums, self.cluster, basis * errors[:, None])
+            return np.asarray(sums @ back.T / self.rows)
+
+        stages = [parts(self.z, errors) for errors in (self.x - fitted).T]
+        return parts(fitted, self.y - self.x @ second), np.stack(stages, axis=-1)
+
     def second_stage(self) -> Estimate:
         """For the endogenous variables, then the controls. Its errors have no small-sample factor."""
         y, x, z, controls = self._parts

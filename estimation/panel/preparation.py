@@ -42,6 +42,12 @@ def winsorise(values: np.ndarray, share: float) -> np.ndarray:
     return np.clip(values, *np.nanquantile(values, [share, 1 - share]))
 
 
+def censor(values: np.ndarray, share: float) -> np.ndarray:
+    """Blank the values at or beyond those quantiles, and so also any that have been winsorised to them."""
+    low, high = np.nanquantile(values, [share, 1 - share])
+    return np.where((values > low) & (values < high), values, np.nan)
+
+
 def media_weight(jump: np.ndarray) -> np.ndarray:
     """The rise in coverage, from the ratio of articles after an event to those before. A missing one is no rise."""
     return np.nan_to_num(np.maximum(jump - 1, 0))

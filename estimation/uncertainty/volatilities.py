@@ -10,7 +10,8 @@ from oilrisk.cluster.pool import Chunk
 from oilrisk.estimation.chains.computation import ChainOptions
 from oilrisk.estimation.chains.sampler import advance, begin, draws_a_segment
 from oilrisk.estimation.chains.summary import diagnose
-from oilrisk.estimation.volatility.univariate import Priors, Univariate, needed_offset
+from oilrisk.estimation.volatility.priors import AllPriors, Priors
+from oilrisk.estimation.volatility.univariate import Univariate, needed_offset
 
 PARAMETERS = ["mu", "phi", "sigma"]
 
@@ -25,7 +26,7 @@ class Volatilities:
 
     def __call__(self, number: int) -> Chunk:
         y, options = self.errors[:, number], self.options
-        sampler = Univariate(np.log(y**2 + needed_offset(y)), np.arange(len(y)), self.priors)
+        sampler = Univariate(y, needed_offset(y), np.arange(len(y)), AllPriors(**dict(self.priors)), options.burn_in)
         draws, h = np.empty((len(PARAMETERS), options.chains, options.draws)), np.zeros(len(y))
         length = draws_a_segment(sampler, options.thin)
         for chain in range(options.chains):

@@ -73,12 +73,16 @@ def scatter(point: np.ndarray, spread: np.ndarray, random: np.random.Generator) 
 def choose(
     signal: np.ndarray, precision: np.ndarray, processes: np.ndarray, log_prior: np.ndarray, random: np.random.Generator
 ) -> int:
-    """The number of a candidate, drawn by its posterior density. One whose density is NaN is never drawn.
+    """The number of a candidate, drawn by its posterior density."""
+    return by_density(log_evidence(signal, precision, processes), log_prior, random)
 
-    Each density is divided by an exponential draw and the largest wins, which picks each with just its share of the
-    total.
+
+@allocating
+def by_density(evidence: np.ndarray, log_prior: np.ndarray, random: np.random.Generator) -> int:
+    """Each density is divided by an exponential draw and the largest wins, which picks each with just its share of the
+    total. One whose density is NaN is never drawn.
     """
-    evidence, chosen, best = log_evidence(signal, precision, processes), 0, -np.inf
+    chosen, best = 0, -np.inf
     for k in range(len(evidence)):
         score = evidence[k] + log_prior[k] - math.log(random.standard_exponential())
         if score > best:

@@ -1,75 +1,37 @@
-"""Stochastic volatility of one series.
+"""Stochastic volatility of one series, as a sampler.
 
-    y_t = exp(h_t / 2) e_t,   h_t = mu + phi (h_(t-1) - mu) + sigma eta_t,
+    y_t = x_t' beta + exp(h_t / 2) e_t,   h_(t+1) = mu + phi (h_t - mu) + sigma eta_t.
 
-with e and eta standard normal, and h starting from its stationary distribution. An iteration draws
+eta is standard normal, and h starts from its stationary distribution. e has a variance of one, and is normal or
+Student's with nu degrees of freedom. With leverage, its normal part has the correlation rho with eta_t.
 
-1. each period's component of the `mixture`, which makes log(y_t^2) a normal signal of h_t;
-2. phi and sigma with h integrated out, and then h (see `paths`);
-3. mu and sigma given h;
-4. mu and sigma again, given (h - mu) / sigma.
-
-Step 3 mixes well when the data say much about h, and step 4 when they say little. Taking both is called interweaving.
-
-References
-----------
-Kastner and Frühwirth-Schnatter (2014), "Ancillarity-sufficiency interweaving strategy (ASIS) for boosting MCMC
-estimation of stochastic volatility models", Computational Statistics & Data Analysis 76, 408-423.
+The plain model runs wholly in `process_steps`. In a richer one an iteration first draws beta and the tails, by
+`observation_steps`; what is left is the plain model, or that of `leverage`.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
-from pydantic import Field
+from scipy.special import ndtri
 
 from oilrisk.cluster.pool import Chunk
-from oilrisk.estimation.chains.sampler import Layout
-from oilrisk.estimation.volatility.mixture import observe
-from oilrisk.estimation.volatility.paths import CANDIDATES, choose, draw_path, scatter
-from oilrisk.models.language.validation import Section
-from oilrisk.solvers.numerics.jit import allocating, inlined
+from oilrisk.estimation.chains.sampler import SEGMENT_NUMBERS, Layout
+from oilrisk.estimation.chains.summary import diagnosed_dates
+from oilrisk.estimation.volatility import leverage, process_steps
+from oilrisk.estimation.volatility.observation_steps import Expected, draw_beta, draw_tails, student_log_density
+from oilrisk.estimation.volatility.priors import AllPriors
+from oilrisk.estimation.volatility.transport import Learnt, learn
+from oilrisk.solvers.numerics import dense
 
 MEAN_LOG_SQUARE = -1.2704
 ROUNDING = 1e-9  # Of the root mean square.
 ZERO_OFFSET = 1e-4
-
-
-class MuPrior(Section):
-    mean: float = Field(default=0, ge=-1e3, le=1e3)
-    sd: float = Field(default=100, ge=1e-6, le=1e12)
-
-
-class PhiPrior(Section):
-    """(phi + 1) / 2 is Beta(a, b)."""
-
-    a: float = Field(default=5, gt=0, le=1e6)
-    b: float = Field(default=1.5, gt=0, le=1e6)
-
-
-class SigmaPrior(Section):
-    """sigma^2 is `scale` times chi^2(1) or, with a `shape`, inverse gamma."""
-
-    scale: float = Field(default=1, ge=1e-10, le=1e6)
-    shape: float | None = Field(default=None, gt=0, le=1e6)
-
-
-class Priors(Section):
-    mu: MuPrior = Field(default_factory=MuPrior)
-    phi: PhiPrior = Field(default_factory=PhiPrior)
-    sigma: SigmaPrior = Field(default_factory=SigmaPrior)
-
-
-class _Prior(NamedTuple):
-    mean: float
-    precision: float
-    a: float
-    b: float
-    scale: float
-    shape: float
+FLAT = 1e4  # The prior standard deviation of a coefficient, in units of y over its regressor.
 
 
 def zeros_in(y: np.ndarray) -> int:
@@ -82,153 +44,169 @@ def needed_offset(y: np.ndarray) -> float:
     return ZERO_OFFSET * float(np.nanmean(y**2)) if zeros_in(y) else 0.0
 
 
+def least_squares(y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The coefficients of `x`, (coefficients, periods), on the periods in which y is known."""
+    known = np.isfinite(y)
+    sizes = np.sqrt((x[:, known] ** 2).mean(axis=1))
+    return np.asarray(np.linalg.lstsq(x[:, known].T / sizes, y[known])[0] / sizes)
+
+
 @dataclass(frozen=True)
 class Univariate:
-    """The sampler of mu, phi, sigma and h. `squares` is log(y^2 + offset), (periods,), with NaN where y is missing."""
+    """The sampler of the parameters and h.
 
-    squares: np.ndarray
+    Attributes
+    ----------
+    y : (periods,), with NaN where it or a regressor is missing.
+    offset : what is added to a squared residual before its log is taken.
+    burn_in : the number of iterations in which the proposals learn.
+    x : (regressors, periods), if there are any `regressors`.
+    whole_paths : if false, h is stored at a few dates only, and the state sums its first three powers at all.
+    """
+
+    y: np.ndarray
+    offset: float
     time: np.ndarray
-    priors: Priors
+    priors: AllPriors
+    burn_in: int
+    regressors: Sequence[str] = ()
+    x: np.ndarray | None = None
+    student: bool = False
+    leverage: bool = False
+    whole_paths: bool = True
+
+    @cached_property
+    def _dates(self) -> np.ndarray:
+        return np.arange(len(self.y)) if self.whole_paths else diagnosed_dates(len(self.y))
+
+    @cached_property
+    def scalars(self) -> list[str]:
+        return ["mu", "phi", "sigma", *["rho"] * self.leverage, *["nu"] * self.student]
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.student or self.leverage or self.regressors)
 
     @property
     def layout(self) -> Layout:
-        return Layout({"mu": (), "phi": (), "sigma": (), "h": ("time",)}, {"time": self.time}, ["log_likelihood"])
+        variables: dict[str, Sequence[str]] = dict.fromkeys(self.scalars, ())
+        variables |= {"beta": ["regressor"]} if self.regressors else {}
+        labels = {"time": self.time[self._dates], "regressor": self.regressors}
+        return Layout(variables | {"h": ["time"]}, labels, ["log_likelihood"])
 
     @property
     def seconds(self) -> float:
-        return 1e-5 + 6e-8 * len(self.squares)
+        return 1e-5 + 6e-8 * len(self.y) if self.is_plain else 2e-4 + 2e-7 * len(self.y)
+
+    def residuals(self, beta: np.ndarray | None) -> np.ndarray:
+        return self.y if self.x is None or beta is None else self.y - np.einsum("k,kt->t", beta, self.x)
+
+    def _squares(self, residuals: np.ndarray, tau: np.ndarray | float = 1.0) -> np.ndarray:
+        return np.log(np.maximum(residuals**2 + self.offset, 1e-300) / tau)
 
     def start(self, random: np.random.Generator) -> Chunk:
-        mu = np.nanmean(self.squares) - MEAN_LOG_SQUARE + random.standard_normal()
+        state = {} if self.x is None else {"beta": least_squares(self.y, self.x)}
+        mu = np.nanmean(self._squares(self.residuals(state.get("beta")))) - MEAN_LOG_SQUARE + random.standard_normal()
         point = [mu, random.uniform(0.3, 0.98), random.uniform(0.1, 0.8)]
-        return {"parameters": np.array(point), "h": np.full(len(self.squares), mu)}
+        point += [random.uniform(-0.6, 0.6)] if self.leverage else []
+        if self.student:
+            state |= {"nu": np.array(random.uniform(4, 30)), "tau": np.ones(len(self.y))}
+        return state | {"parameters": np.array(point), "h": np.full(len(self.y), mu)}
+
+    def _learnt(self, state: Chunk) -> Learnt:
+        """A chain that has just begun has learnt nothing yet, nor has one that was stored without it."""
+        if "progress" not in state:
+            point = np.append(state["parameters"], 0)[:4]
+            mean = leverage.unbounded(point)[slice(None) if self.leverage else slice(1, 3)]
+            fresh = Learnt(np.array([0, self.burn_in]), state["h"].copy(), mean, np.eye(len(mean)) / len(self.y) ** 0.5)
+            state |= fresh._asdict()
+        return Learnt(*(state[name] for name in Learnt._fields))
 
     def sample(self, state: Chunk, random: np.random.Generator, thin: int, out: Chunk) -> None:
-        mu, phi, sigma = self.priors.mu, self.priors.phi, self.priors.sigma
-        prior = _Prior(*map(float, [mu.mean, mu.sd**-2, phi.a, phi.b, sigma.scale, sigma.shape or 0]))
-        # The posterior of (atanh phi, log sigma) has about this shape, and narrows slowly with more data.
-        spread = 2.0 * len(self.squares) ** -0.3 * np.array([[1.2, 0], [-0.55, 0.55]])
-        points = np.empty((len(out["h"]), 3))
-        _sample(self.squares, prior, spread, state["parameters"], state["h"], random, thin, points, out["h"])
-        out["mu"][:], out["phi"][:], out["sigma"][:] = points.T
-        known = np.isfinite(self.squares)
-        for row, h in enumerate(out["h"]):
-            terms = h + np.exp(self.squares - h) + math.log(2 * math.pi)
-            out["log_likelihood"][row] = -terms.sum(where=known) / 2
+        learnt, prior, rows = self._learnt(state), self.priors.numbers(), len(out["h"])
+        if not self.whole_paths:
+            state.setdefault("powers", np.zeros((4, len(self.y))))
+        squares, batch = self._squares(self.y), max(SEGMENT_NUMBERS // 10 // len(self.y), 1) if self.is_plain else 1
+        points, paths = np.empty((batch, len(state["parameters"]))), np.empty((batch, len(self.y)))
+        for first in range(0, rows, batch):
+            count = min(batch, rows - first)
+            if self.is_plain:
+                chain = state["parameters"], state["h"], learnt
+                process_steps.iterate(squares, prior, *chain, random, thin, points[:count], paths[:count])
+            else:
+                for _ in range(thin):
+                    self._iterate(state, learnt, random, points, paths)
+            for row, point, h in zip(range(first, first + count), points, paths, strict=False):
+                self._keep(state, point, h, out, row)
+
+    def _keep(self, state: Chunk, point: np.ndarray, h: np.ndarray, out: Chunk, row: int) -> None:
+        found = dict(zip(self.scalars, point, strict=False)) | {"h": h if self.whole_paths else h[self._dates]}
+        for name, value in (found | {name: state[name] for name in ("nu", "beta") if name in state}).items():
+            out[name][row] = value
+        known = np.isfinite(self.y)
+        squares = (self.residuals(state.get("beta"))[known] ** 2 + self.offset) * np.exp(-h[known])
+        if self.student:
+            density = student_log_density(squares, float(state["nu"]))
+        else:
+            density = -(squares.sum() + len(squares) * math.log(2 * math.pi)) / 2
+        out["log_likelihood"][row] = density - h[known].sum() / 2
+        if not self.whole_paths and state["progress"][0] > self.burn_in:
+            gap = h - state["centre"]
+            for sums, term in zip(state["powers"], (1, gap, gap * gap, gap * gap * gap), strict=True):
+                sums += term
+
+    def _iterate(
+        self, state: Chunk, learnt: Learnt, random: np.random.Generator, points: np.ndarray, paths: np.ndarray
+    ) -> None:
+        """One iteration of a model that is not plain. Its draw goes into the one row of `points` and of `paths`."""
+        parameters, h, known = state["parameters"], state["h"], np.isfinite(self.y)
+        expected, sd = self._expected(parameters, h, known), np.exp(h[known] / 2)
+        if self.x is not None:
+            scale = sd * np.sqrt(state["tau"][known]) if self.student else sd
+            state["beta"] = draw_beta(self.y[known], self.x[:, known], scale, expected, self._beta_prior, random)
+        residuals = self.residuals(state.get("beta"))
+        if self.student:
+            r = np.copysign(np.sqrt(residuals[known] ** 2 + self.offset), residuals[known]) / sd
+            given = expected if self.leverage else None
+            state["tau"][known], nu = draw_tails(
+                r, state["tau"][known], float(state["nu"]), self.priors.nu.rate, given, random
+            )
+            state["nu"] = np.array(nu)
+        squares, prior = self._squares(residuals, state.get("tau", 1.0)), self.priors.numbers()
+        if not self.leverage:
+            process_steps.iterate(squares, prior, parameters, h, learnt, random, 1, points, paths)
+            return
+        spread, shapes = 0.45 * dense.cholesky(learnt.covariance), (float(self.priors.rho.a), float(self.priors.rho.b))
+        signs, point = np.sign(np.nan_to_num(residuals)), leverage.unbounded(parameters)
+        leverage.step(squares, signs, prior, shapes, spread, point, parameters, h, random)
+        learn(learnt, leverage.unbounded(parameters), h)
+        points[0], paths[0] = parameters, h
+
+    def _expected(self, parameters: np.ndarray, h: np.ndarray, known: np.ndarray) -> Expected:
+        if not self.leverage:
+            return Expected(0.0, 1.0)
+        mu, phi, sigma, rho = parameters
+        mean, variance = np.zeros(len(h)), np.ones(len(h))
+        mean[:-1], variance[:-1] = rho / sigma * (h[1:] - mu - phi * (h[:-1] - mu)), 1 - rho**2
+        return Expected(mean[known], variance[known])
+
+    @cached_property
+    def _beta_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        assert self.x is not None
+        known, ones = np.isfinite(self.y), np.ones(len(self.x))
+        flat = FLAT * np.sqrt((self.y[known] ** 2).mean() / (self.x[:, known] ** 2).mean(axis=1))
+        return self.priors.beta.mean * ones, self.priors.beta.sd * ones if self.priors.beta.sd else flat
 
 
-@inlined
-def _log_prior_of_sigma(sigma: float, prior: _Prior) -> float:
-    if prior.shape:
-        return -(2 * prior.shape + 1) * math.log(sigma) - prior.scale / sigma**2
-    return -(sigma**2) / (2 * prior.scale)
+def quantiles_from_powers(centres: np.ndarray, powers: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """Quantiles of h, (levels, periods), from its mean, variance and skewness by the Cornish-Fisher expansion.
 
-
-@allocating
-def _sample(
-    squares: np.ndarray,
-    prior: _Prior,
-    spread: np.ndarray,
-    parameters: np.ndarray,
-    h: np.ndarray,
-    random: np.random.Generator,
-    thin: int,
-    points: np.ndarray,
-    paths: np.ndarray,
-) -> None:
-    """Fill `points` (draws, 3) with mu, phi and sigma, and `paths` (draws, periods) with h, `thin` iterations apart.
-
-    `parameters` and `h` are the chain's state, and are updated in place.
+    `powers` is (chains, 4, periods): the sums of the powers 0 to 3 of h less each chain's entry in `centres`.
     """
-    signal, precision = np.empty(len(h)), np.empty(len(h))
-    mu, phi, sigma = parameters[0], parameters[1], parameters[2]
-    for row in range(len(points)):
-        for _ in range(thin):
-            observe(squares, h, random, signal, precision)
-            phi, sigma = _draw_process_and_path(signal, precision, prior, spread, mu, phi, sigma, random, h)
-            mu, sigma = _given_path(h, prior, mu, phi, sigma, random)
-            mu, sigma = _given_standardised_path(signal, precision, h, prior, mu, sigma, random)
-        points[row, 0], points[row, 1], points[row, 2] = mu, phi, sigma
-        for t in range(len(h)):
-            paths[row, t] = h[t]
-    parameters[0], parameters[1], parameters[2] = mu, phi, sigma
-
-
-@allocating
-def _draw_process_and_path(
-    signal: np.ndarray,
-    precision: np.ndarray,
-    prior: _Prior,
-    spread: np.ndarray,
-    mu: float,
-    phi: float,
-    sigma: float,
-    random: np.random.Generator,
-    h: np.ndarray,
-) -> tuple[float, float]:
-    """Step 2. Candidates are drawn in (atanh phi, log sigma), which have no bounds. Returns phi and sigma."""
-    candidates = scatter(np.array([math.atanh(phi), math.log(sigma)]), spread, random)
-    processes, log_prior = np.empty((5, CANDIDATES)), np.empty(CANDIDATES)
-    for k in range(CANDIDATES):
-        phi, sigma = math.tanh(candidates[0, k]), math.exp(candidates[1, k])
-        processes[0, k], processes[1, k], processes[2, k] = mu * (1 - phi), phi, sigma**2
-        processes[3, k], processes[4, k] = mu, sigma**2 / (1 - phi**2)
-        log_prior[k] = prior.a * math.log1p(phi) + prior.b * math.log1p(-phi)  # With the Jacobians.
-        log_prior[k] += _log_prior_of_sigma(sigma, prior) + math.log(sigma)
-    process = processes[:, choose(signal, precision, processes, log_prior, random)].copy()
-    draw_path(signal, precision, process, random, h)
-    return process[1], math.sqrt(process[2])
-
-
-@allocating
-def _given_path(
-    h: np.ndarray, prior: _Prior, mu: float, phi: float, sigma: float, random: np.random.Generator
-) -> tuple[float, float]:
-    """Step 3, in which h is the data of an AR(1). Returns mu and sigma.
-
-    An inverse gamma prior on sigma^2 is conjugate. The chi-square prior is not, and takes a Metropolis step.
-    """
-    total, errors = 0.0, (1 - phi**2) * (h[0] - mu) ** 2
-    for t in range(1, len(h)):
-        total += h[t] - phi * h[t - 1]
-        errors += (h[t] - mu - phi * (h[t - 1] - mu)) ** 2
-    if prior.shape:
-        sigma = math.sqrt((prior.scale + errors / 2) / random.standard_gamma(prior.shape + len(h) / 2))
-    else:
-        proposal = math.sqrt(errors / 2 / random.standard_gamma((len(h) - 1) / 2))
-        if -random.standard_exponential() < _log_prior_of_sigma(proposal, prior) - _log_prior_of_sigma(sigma, prior):
-            sigma = proposal
-    precision = prior.precision + (1 - phi**2 + (len(h) - 1) * (1 - phi) ** 2) / sigma**2
-    linear = prior.precision * prior.mean + ((1 - phi**2) * h[0] + (1 - phi) * total) / sigma**2
-    return linear / precision + random.standard_normal() / math.sqrt(precision), sigma
-
-
-@allocating
-def _given_standardised_path(
-    signal: np.ndarray,
-    precision: np.ndarray,
-    h: np.ndarray,
-    prior: _Prior,
-    mu: float,
-    sigma: float,
-    random: np.random.Generator,
-) -> tuple[float, float]:
-    """Step 4: with x = (h - mu) / sigma held, signal_t = mu + sigma x_t + noise is a regression. Returns mu and sigma.
-
-    The regression gives sigma a normal prior, and a Metropolis step corrects that to the true one. `h` moves with the
-    draw.
-    """
-    reference = 1.0 if prior.shape else 1 / prior.scale
-    a, b, c, u, v = prior.precision, 0.0, reference, prior.precision * prior.mean, 0.0
-    for t in range(len(h)):
-        x, d = (h[t] - mu) * (1 / sigma), precision[t]
-        a, b, c, u, v = a + d, b + d * x, c + d * x * x, u + d * signal[t], v + d * x * signal[t]
-    left = c - b * b / a
-    slope = (v - b * u / a) / left + random.standard_normal() / math.sqrt(left)
-    level = (u - b * slope) / a + random.standard_normal() / math.sqrt(a)
-    gain = _log_prior_of_sigma(abs(slope), prior) - _log_prior_of_sigma(sigma, prior)
-    if not -random.standard_exponential() < gain + reference * (slope**2 - sigma**2) / 2:
-        return mu, sigma
-    for t in range(len(h)):
-        h[t] = level + slope / sigma * (h[t] - mu)
-    return level, abs(slope)
+    count, first, second, third = powers.transpose(1, 0, 2)
+    mean = (first + count * centres).sum(axis=0) / count.sum(axis=0)
+    shift = centres - mean
+    variance = (second + 2 * shift * first + shift**2 * count).sum(axis=0) / count.sum(axis=0)
+    cube = (third + 3 * shift * second + 3 * shift**2 * first + shift**3 * count).sum(axis=0) / count.sum(axis=0)
+    z, skewness = ndtri(levels)[:, None], np.clip(cube / variance**1.5, -1.5, 1.5)
+    return np.asarray(mean + np.sqrt(variance) * (z + skewness * (z**2 - 1) / 6))

@@ -44,36 +44,39 @@ class VarPriors(Section):
     m: InverseGamma = Field(default_factory=lambda: InverseGamma(shape=2, scale=1))
 
 
-def regressors(y: np.ndarray, lags: int, breaks: np.ndarray) -> np.ndarray:
-    """A constant, the lags, the dummies, and a column left for log h; for the rows of `y` that have their lags."""
+def regressors(y: np.ndarray, lags: int, breaks: np.ndarray, sources: int) -> np.ndarray:
+    """A constant, the lags, the dummies, and room for each source's log h; for the rows of `y` that have their lags."""
     lagged = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
-    return np.column_stack([np.ones(len(y) - lags), *lagged, breaks[lags:], np.zeros(len(y) - lags)])
+    return np.column_stack([np.ones(len(y) - lags), *lagged, breaks[lags:], np.zeros((len(y) - lags, sources))])
 
 
 def rough_shocks(y: np.ndarray, lags: int) -> np.ndarray:
     """Each variable's residuals on its own lags, as (periods - lags, n). They tell the size of its shocks."""
     columns = []
     for own in (y - y.mean(axis=0)).T:
-        x = regressors(own[:, None], lags, np.empty((len(y), 0)))[:, 1:-1]
+        x = regressors(own[:, None], lags, np.empty((len(y), 0)), 0)[:, 1:]
         x, own = x - x.mean(axis=0), own[lags:] - own[lags:].mean()
         columns.append(own - x @ np.linalg.lstsq(x, own)[0])
     return np.column_stack(columns)
 
 
 def trained(
-    y: np.ndarray, lags: int, breaks: np.ndarray, source: int, affected: list[int], options: VarPriors
+    y: np.ndarray, lags: int, breaks: np.ndarray, sources: list[int], affected: list[int], options: VarPriors
 ) -> Prior:
     """The priors, from the training sample's data `y`, (periods, n), and dummies `breaks`, (periods, breaks).
 
     m is fixed, and the centre of log h is the training sample's. Raises Uninformative.
     """
     skipped, n = max(WINDOW - 1 - lags, 0), y.shape[1]
-    x, spread = regressors(y, lags, breaks)[skipped:], np.lib.stride_tricks.sliding_window_view(y[:, source], WINDOW)
-    y, spread = y[lags + skipped :], spread.std(axis=1, ddof=1)[-len(x) :]
+    if len(y) <= lags + skipped:
+        raise Uninformative(f"it has no period with {lags} lags")
+    x = regressors(y, lags, breaks, len(sources))[skipped:]
+    spread = np.lib.stride_tricks.sliding_window_view(y[:, sources], WINDOW, axis=0).std(axis=2, ddof=1)[-len(x) :]
+    y, first = y[lags + skipped :], x.shape[1] - len(sources)
     if not (spread > 0).all():
-        raise Uninformative(f"the source of uncertainty is constant for {WINDOW} periods in it")
-    x[:, -1] = np.log(spread)
-    free = np.array([(i, j) for i in range(n) for j in range(x.shape[1]) if j < x.shape[1] - 1 or i in affected])
+        raise Uninformative(f"a source of uncertainty is constant for {WINDOW} periods in it")
+    x[:, first:] = np.log(spread)
+    free = np.argwhere([[True] * first + [i in affected and i > source for source in sources] for i in range(n)])
     seen = np.ptp(x, axis=0) > 0
     seen[0], seen[1 : 1 + n * lags] = True, True
     maps, residuals = [], np.empty_like(y)

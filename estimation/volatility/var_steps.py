@@ -1,7 +1,7 @@
 """The Gibbs sampler for y_t = B x_t + inverse(A_t) diag(h_t) e_t, the model in `var`.
 
-x_t ends with the log standard deviation of the `source` variable's shock. Only variables after the source may load on
-it, so its own shock does not depend on it. Paths have one more period than the data, at their start. An iteration draws
+x_t ends with the log standard deviation of each source's shock. Only variables after a source may load on it, so its
+own shock does not depend on it. Paths have one more period than the data, at their start. An iteration draws
 
 1. the coefficients B, by generalised least squares;
 2. the path of each row of A, and the covariance of its steps;
@@ -31,6 +31,8 @@ from oilrisk.estimation.volatility.paths import CANDIDATES, choose, draw_path, s
 from oilrisk.solvers.numerics.dense import as_band
 from oilrisk.solvers.numerics.jit import allocating
 
+MOVES = 4
+
 
 class Data(NamedTuple):
     """What the sampler is given.
@@ -38,16 +40,18 @@ class Data(NamedTuple):
     Attributes
     ----------
     y : (periods, n)
-    x : (periods, k), the regressors. The sampler fills the last column with the source's log h.
-    source : the number of the variable whose uncertainty matters.
-    realised : (periods,), half the log of realised variance, which is a signal of the source's log h.
+    x : (periods, k), the regressors. The sampler fills the last columns with the sources' log h.
+    sources : the numbers of the variables whose uncertainty matters.
+    measured : the number of the one that has realised volatility.
+    realised : (periods,), half the log of realised variance, which is a signal of its log h.
     realised_precision : (periods,), that signal's precision if m is one, and zero where there is no signal.
     offset : (n,), what is added to a squared shock before its log is taken.
     """
 
     y: np.ndarray
     x: np.ndarray
-    source: int
+    sources: np.ndarray
+    measured: int
     realised: np.ndarray
     realised_precision: np.ndarray
     offset: np.ndarray
@@ -65,7 +69,7 @@ class Prior(NamedTuple):
     h_mean, h_variance : (n,) and a number, of the first log h.
     process : the mean of mu, the mean of rho, and the variance of each.
     w, m : an inverse gamma's shape and scale, for W and for m^2. A shape of zero fixes m.
-    centre : (n,), a typical log h, which only shapes proposals.
+    centre : (n,), a typical log h, around which chains start.
     """
 
     free: np.ndarray
@@ -87,7 +91,7 @@ class State(NamedTuple):
 
     Attributes
     ----------
-    coefficients : (n, k), B. Its last column is lambda.
+    coefficients : (n, k), B. Its last columns are lambda.
     a : (periods + 1, n, n)
     drift_precision : (n, n, n), the precision of the steps of each row of A.
     log_h : (n, periods + 1)
@@ -109,8 +113,9 @@ def iterate(data: Data, prior: Prior, state: State, random: np.random.Generator,
     x = data.x.copy()
     for draw in range(len(kept.m)):
         for _ in range(thin):
-            for t in range(len(x)):
-                x[t, -1] = state.log_h[data.source, t + 1]
+            for number, source in enumerate(data.sources):
+                for t in range(len(x)):
+                    x[t, number - len(data.sources)] = state.log_h[source, t + 1]
             _draw_coefficients(data.y, x, prior, state, random)
             residuals = _residuals(data.y, x, state.coefficients)
             for row in range(1, data.y.shape[1]):
@@ -226,10 +231,13 @@ def _draw_volatility(
 ) -> None:
     """Step 3, for variable i. The residuals `u` are kept up to date.
 
-    Its own shock gives one signal of log h. The source has two more: realised volatility, and the later equations, in
-    whose means it stands. All are normal, so they merge into one, weighted by their precisions.
+    Its own shock gives one signal of log h. A source may have two more: realised volatility, and the later equations,
+    in whose means it stands. All are normal, so they merge into one, weighted by their precisions.
     """
-    h, n = state.log_h[i], u.shape[1]
+    h, n, column = state.log_h[i], u.shape[1], 0
+    for number, source in enumerate(data.sources):
+        if source == i:
+            column = number - len(data.sources)
     squares, signal, precision = np.full(len(h), np.nan), np.empty(len(h)), np.empty(len(h))
     for t in range(1, len(h)):
         shock = 0.0
@@ -239,22 +247,23 @@ def _draw_volatility(
     observe(squares, 2 * h, random, signal, precision)
     for t in range(1, len(h)):
         linear, total = 2 * precision[t] * signal[t], 4 * precision[t]
-        if i == data.source:
+        if i == data.measured:
             weight = data.realised_precision[t - 1] / state.m[0] ** 2
             linear, total = linear + weight * data.realised[t - 1], total + weight
+        if column:
             for row in range(i + 1, n):
-                u[t - 1, row] += state.coefficients[row, -1] * h[t]
+                u[t - 1, row] += state.coefficients[row, column] * h[t]
                 seen = slope = 0.0
                 for j in range(row + 1):
                     seen += state.a[t, row, j] * u[t - 1, j]
-                    slope += state.a[t, row, j] * state.coefficients[j, -1]
+                    slope += state.a[t, row, j] * state.coefficients[j, column]
                 weight = slope * math.exp(-2 * state.log_h[row, t])
                 linear, total = linear + weight * seen, total + weight * slope
         signal[t], precision[t] = linear / total, total
     _draw_process_and_path(i, signal, precision, prior, state.process[i], random, h)
-    for t in range(1, len(h) if i == data.source else 0):
+    for t in range(1, len(h) if column else 0):
         for row in range(i + 1, n):
-            u[t - 1, row] -= state.coefficients[row, -1] * h[t]
+            u[t - 1, row] -= state.coefficients[row, column] * h[t]
 
 
 @allocating
@@ -267,19 +276,29 @@ def _draw_process_and_path(
     random: np.random.Generator,
     h: np.ndarray,
 ) -> None:
-    """rho and W with the path integrated out, then the path, then mu and rho given it."""
-    centre, (mu_mean, rho_mean, variance) = prior.centre[i], prior.process
-    spread = np.zeros((3, 3))
-    spread[0, 0], spread[1, 0], spread[2, 1], spread[0, 2] = -0.05 * centre, 0.05, 0.5, 0.01
-    candidates = scatter(np.array([process[0], process[1], math.log(process[2])]), spread, random)
+    """The process with the path integrated out, then the path, then mu and rho given it.
+
+    The signals fix the level mu / (1 - rho) far better than either, so proposals keep nearly to their mean. Several
+    moves in a row let W cross its wide posterior, on which a smooth path and a rough one may both be likely.
+    """
+    mu_mean, rho_mean, variance = prior.process
+    level = weight = 0.0
+    for t in range(len(h)):
+        level, weight = level + precision[t] * signal[t], weight + precision[t]
+    spread, chosen = np.zeros((3, 3)), np.array([process[0], process[1], process[2], 0.0, 0.0])
     processes, log_prior = np.empty((5, CANDIDATES)), np.empty(CANDIDATES)
-    for k in range(CANDIDATES):
-        mu, rho, w = candidates[0, k], candidates[1, k], math.exp(candidates[2, k])
-        processes[0, k], processes[1, k], processes[2, k] = mu, rho, w
-        processes[3, k], processes[4, k] = prior.h_mean[i], prior.h_variance
-        log_prior[k] = -((mu - mu_mean) ** 2 + (rho - rho_mean) ** 2) / (2 * variance)
-        log_prior[k] -= prior.w[0] * candidates[2, k] + prior.w[1] / w
-    chosen = processes[:, choose(signal, precision, processes, log_prior, random)].copy()
+    for move in range(MOVES):
+        size = 0.08 if move % 2 else 0.02
+        spread[0, 0], spread[1, 0], spread[2, 0] = -size * level / weight, size, -5 * size
+        spread[2, 1], spread[0, 2] = 0.6, 0.1 * size
+        candidates = scatter(np.array([chosen[0], chosen[1], math.log(chosen[2])]), spread, random)
+        for k in range(CANDIDATES):
+            mu, rho, w = candidates[0, k], candidates[1, k], math.exp(candidates[2, k])
+            processes[0, k], processes[1, k], processes[2, k] = mu, rho, w
+            processes[3, k], processes[4, k] = prior.h_mean[i], prior.h_variance
+            log_prior[k] = -((mu - mu_mean) ** 2 + (rho - rho_mean) ** 2) / (2 * variance)
+            log_prior[k] -= prior.w[0] * candidates[2, k] + prior.w[1] / w
+        chosen = processes[:, choose(signal, precision, processes, log_prior, random)].copy()
     draw_path(signal, precision, chosen, random, h)
     w, band, draw = chosen[2], np.zeros((2, 2)), np.array([mu_mean / variance, rho_mean / variance])
     band[0, 1] = band[1, 1] = 1 / variance
@@ -300,5 +319,5 @@ def _draw_m(data: Data, prior: Prior, state: State, random: np.random.Generator)
     for t in range(len(data.realised)):
         if data.realised_precision[t]:
             shape += 0.5
-            scale += data.realised_precision[t] * (data.realised[t] - state.log_h[data.source, t + 1]) ** 2 / 2
+            scale += data.realised_precision[t] * (data.realised[t] - state.log_h[data.measured, t + 1]) ** 2 / 2
     state.m[0] = math.sqrt(scale / random.standard_gamma(shape))

@@ -17,6 +17,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from oilrisk.models.algebra.capped import capped_log_mean
+
 TODAY, TOMORROW = 1, 2
 
 _NUMPY: dict[str, Callable[..., Any]] = {
@@ -33,6 +35,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "if_less": lambda a, b, then, otherwise: np.where(a < b, then, otherwise),
+    "capped_log_mean": np.vectorize(capped_log_mean, [float]),  # It has neither derivatives nor machine code.
 }
 
 

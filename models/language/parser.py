@@ -34,6 +34,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
     "tanh": (1, lambda x: ONE - number(2) / (apply("exp", x * 2) + 1)),
     "min": (2, lambda x, y: apply("min", x, y)),
     "max": (2, lambda x, y: apply("max", x, y)),
+    "capped_log_mean": (5, lambda *args: apply("capped_log_mean", *args)),
 }
 
 

@@ -73,6 +73,8 @@ class Scope:
             roots = parser()
         except ExpressionError as error:
             raise self.document.error(key, str(error)) from None
+        if not self.is_never_compiled(key) and any(node.op == "capped_log_mean" for node in graph.walk(roots)):
+            raise self.document.error(key, "capped_log_mean() is for the `parameters` of a global model only.")
         parameters = {}
         for leaf in leaves(*roots):
             name, kind = leaf.label, self.kinds.get(leaf.label)
@@ -84,6 +86,9 @@ class Scope:
             if kind == "parameter" and not leaf.lead:
                 parameters[leaf] = graph.parameter(name)
         return graph.substitute(roots, parameters)
+
+    def is_never_compiled(self, key: Key) -> bool:
+        return key[:1] == ("parameters",) and "policies" in self.document.data
 
     def check_date(self, leaf: Node, key: Key) -> None:
         if leaf.lead and self.kinds[leaf.label] == "parameter":

@@ -180,6 +180,7 @@ steady_state: {kappa: kappa_bar, z: 1, c: c_bar, k: k_bar, mu_aik: exp(g_aik), l
                consumption_growth: trend_growth, wage_inflation: trend_growth + trend_inflation,
                inflation: trend_inflation, oil_inflation: trend_inflation - 100*g_aik, real_wage_growth: trend_growth}
 
+positive: [p_o, o, kappa]     # These move so far that their history is read in logs.
 observables: [interest_rate, world_growth, gdp_growth, investment_growth, consumption_growth, wage_inflation, inflation,
               oil_inflation]
 show: {variables: [gdp_growth, inflation, wage_inflation, interest_rate], shocks: [e_o]}
@@ -207,6 +208,7 @@ priors:
   sigma: {family: gamma, mean: 1.5, sd: 0.4}
   chi: {family: beta, mean: 0.6, sd: 0.1}
   vartheta: {family: gamma, mean: 2, sd: 0.75}
+  alpha: {family: beta, mean: 0.3, sd: 0.05}
   varrho: {family: beta, mean: 0.1, sd: 0.03}
   phi_k: {family: gamma, mean: 4, sd: 1.5}
   xi: {family: gamma, mean: 150, sd: 75}

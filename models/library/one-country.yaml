@@ -38,6 +38,7 @@ parameters:
   # Oil disasters
   disruption: 1 - exp(-0.05)  # share of the supply lost in a disaster's first quarter
   zeta_e: -log(1 - disruption)
+  build_up: 1                 # 1: each quarter's loss fades at the rate rho_e, and adds to the last; 0: it ends with the disaster
   q_e: 0.67                   # probability of staying in one
   p_e: 0.02                   # mean probability of entering one
   rho_pe: 0.9
@@ -50,10 +51,12 @@ parameters:
   rho_pg: 0.8
   sigma_pg: 1.2
 
-  # The means of the log probabilities. The two offsets make p_e and p_g the means of the capped
-  # probabilities; they need recomputing if a persistence or a standard deviation changes.
-  mean_lpe: log(p_e) - 4.01
-  mean_lpg: log(p_g) - 1.97
+  # The means of the log probabilities, at which the capped probabilities average p_e and p_g
+  least_p: 0.00001
+  most_pe: 1
+  most_pg: 0.8
+  mean_lpe: capped_log_mean(p_e, rho_pe, sigma_pe, log(least_p), log(most_pe))
+  mean_lpg: capped_log_mean(p_g, rho_pg, sigma_pg, log(least_p), log(most_pg))
 
   # The rest follows: output and the oil price are one in the steady state.
   share_e: p_e/(1 - q_e + p_e)                      # of quarters in a disaster
@@ -72,7 +75,7 @@ parameters:
   s_0: inventory*o_0
   pi: (R_0 - 1 + omega)*s_0^3
   os_0: o_0 + (g_0 - 1 + omega)*s_0 + pi/2*s_0^-2
-  ebar: os_0*exp(-zeta_e*share_e/(1 - rho_e))
+  ebar: os_0*exp(-zeta_e*share_e*(build_up/(1 - rho_e) + 1 - build_up))
   c_0: 1 - ik*k_0
   chi: c_0/(c_0 + (1 - xi)*(1 - nbar)/nbar)
   debt_0: g_0*(leverage*k_0*(1 - exp(mean_lpg)*(1 - exp(-zeta_g))) + leverage_s*s_0)
@@ -81,21 +84,21 @@ exogenous:
   eg: {process: normal, points: 6, rule: rouwenhorst}       # growth shock
   lpg:                                                      # log probability of a growth disaster
     {process: ar1, rho: rho_pg, sigma: sigma_pg, mean: mean_lpg, rule: rouwenhorst,
-     bounds: [log(0.00001), log(0.8)], capped: true, points: 13}
+     bounds: [log(least_p), log(most_pg)], capped: true, points: 13}
   vg:
     process: markov
     values: [0, 1]
     transition: [[1 - exp(lpg), exp(lpg)], [1 - q_g, q_g]]
   lpe:                                                      # log probability of an oil disaster
     {process: ar1, rho: rho_pe, sigma: sigma_pe, mean: mean_lpe, rule: rouwenhorst,
-     bounds: [log(0.00001), log(1)], capped: true, points: 13}
+     bounds: [log(least_p), log(most_pe)], capped: true, points: 13}
   ve:
     process: markov
     values: [0, 1]
     transition: [[1 - exp(lpe), exp(lpe)], [1 - q_e, q_e]]
   le:                                                       # log of transitory oil supply over ebar
-    {process: ar1, rho: rho_e, sigma: sigma_e, shift: -zeta_e*(ve(+1) - share_e), rule: rouwenhorst,
-     bounds: [-0.04 - 3.6*zeta_e, log(1.11)], points: 6}
+    {process: ar1, rho: rho_e, sigma: sigma_e, shift: -build_up*zeta_e*(ve(+1) - share_e), rule: rouwenhorst,
+     bounds: [-0.09 + build_up*(0.05 - 3.6*zeta_e), 0.09 + build_up*(log(1.11) - 0.09)], points: 6}
 
 # The numbers of points are the paper's, but its bounds hold too little of a simulation with our values.
 # Inventories have a long upper tail, so their points are spaced evenly in logs.
@@ -129,7 +132,7 @@ definitions:
   w: (1 - xi)*y/n
   po: xi*alpha*(o/o_0)^rho/Q*y/o
   rk: xi*(1 - alpha)*(k/k_0)^rho/Q*y/k
-  os: ebar*exp(le)/eps
+  os: ebar*exp(le - (1 - build_up)*zeta_e*(ve - share_e))/eps
   gdp: y - o + os             # value added, at the steady-state oil price
 
   # Households

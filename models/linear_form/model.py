@@ -76,8 +76,9 @@ class LinearModel:
         self.equations = self._read_equations()
         self.steady_section = "steady_state_guess" if file.steady_state_guess else "steady_state"
         self.steady_state = self._read_steady_state()
-        for name in file.observables:
-            self.require_variable(name, document, ("observables",))
+        for key, names in ("observables", file.observables), ("positive", file.positive):
+            for name in names:
+                self.require_variable(name, document, (key,))
 
     @property
     def regime_labels(self) -> list[str]:

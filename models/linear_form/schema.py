@@ -46,6 +46,7 @@ class LinearFile(Section):
     equations: list[str]
     steady_state: dict[str, Expression] = Field(default_factory=dict)
     steady_state_guess: dict[str, Expression] = Field(default_factory=dict)
+    positive: list[str] = Field(default_factory=list)
     observables: list[str] = Field(default_factory=list)
     priors: dict[str, Prior] = Field(default_factory=dict)
     restrictions: list[str] = Field(default_factory=list)

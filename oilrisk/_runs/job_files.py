@@ -9,9 +9,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from oilrisk._jobs import published
 from oilrisk._jobs.protocol import Job
 from oilrisk.cluster.blas import one_thread
 from oilrisk.models.language.document import (
+    Document,
     InputError,
     from_mapping,
     parse_document,
@@ -51,7 +53,13 @@ def prepare(source: JobSource, settings: Sequence[str] = (), under: tuple[str, .
         if kind is None and "equations" in document.data:
             cause = "this is a model file; name it in a job file with `kind: solve` and `model: FILE`."
         raise document.error(("kind",), cause + suggestion(str(kind), KINDS))
-    module = import_module(KINDS[kind])
+    tables = published.read(document)
+    job = _of_kind(import_module(KINDS[kind]), published.without(document), folder)
+    published.attach(tables, job, document)
+    return job
+
+
+def _of_kind(module: ModuleType, document: Document, folder: Path) -> Job:
     if document.data.get("sweep") is None:
         job: Job = module.prepare(document, folder)
         return job

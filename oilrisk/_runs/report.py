@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from oilrisk._jobs import verdict
+from oilrisk._jobs import published, verdict
 from oilrisk._jobs.sweep.job import SweepJob
 from oilrisk._report.page import write_report
 from oilrisk._report.parts import Section
@@ -39,7 +39,11 @@ def report(run: Run, folder: Path | None, case: int | str | dict[str, Any] | Non
     if not sections:
         raise RunError(f"{run.path}: has no results yet.")
     if status["state"] == DONE:
-        found = job.summary(results).warnings
+        beside = published.sections(record, results) if case is None else []
+        found, sections = (
+            [*job.summary(results).warnings, *(w for one in beside for w in one.warnings)],
+            beside + sections,
+        )
     else:
         found = [f"the run's state is '{status['state']}'. {status.get('message') or ''}"]
         found += [warning for section in sections for warning in section.warnings]

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import oilrisk
-from oilrisk._jobs import verdict
+from oilrisk._jobs import published, verdict
 from oilrisk._jobs.protocol import Job, Summary
 from oilrisk._jobs.sweep.job import SweepJob
 from oilrisk._runs import job_files, resources
@@ -108,7 +108,7 @@ def carry_out(run: Run, placement: Placement, display: Display, job: Job | None 
         with run.locked(placement.lock_patience), StopRequests() as stop, display:
             if not is_finished(run):  # Another process may have finished it while we waited.
                 return _coordinate(run, record, job, placement, display, stop)
-    return job.summary(results)
+    return published.added_to(job.summary(results), record, results)
 
 
 def _coordinate(
@@ -162,7 +162,7 @@ def _conclude(run: Run, job: Job) -> Summary:
     """Store the verdict. The coordinator has just read every byte; a last look covers what is lost even since then."""
     results = Results(run)
     try:
-        summary = job.summary(results)
+        summary = published.added_to(job.summary(results), run.record(), results)
         results[""].annotate(**verdict.of_result(job, results, summary.warnings))
         results.consolidate(done=True)
     finally:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from oilrisk.cluster.pool import Chunk
 from oilrisk.models.language.document import Key
 from oilrisk.solvers.analysis.base import Analysis, baseline_warnings, off_grid_warnings, resting_state
-from oilrisk.solvers.analysis.options import DisruptionOptions, ScenarioOptions
+from oilrisk.solvers.analysis.options import DisruptionOptions, LinearisedOptions, ScenarioOptions
 from oilrisk.solvers.economy.economy import Economy
 from oilrisk.solvers.economy.observer import Observer
 from oilrisk.solvers.economy.simulation import simulate
@@ -95,36 +97,48 @@ class Scenario(_Disrupted[ScenarioOptions]):
         return Group(variables, coordinates, self.attributes(parts[0], float(weights @ parts[0]["on_grid"])))
 
 
-class Linearised(_Disrupted[DisruptionOptions]):
+class Linearised(_Disrupted[LinearisedOptions]):
     """Appendix C of Kilian, Plante and Richter (2026).
 
-    The first-order solution has no disasters. Each period a surprise in its supply shock gives it the
-    same percent change in supply as the nonlinear model has.
+    The first-order solution has no disasters. Each period a surprise in its supply shock gives it the same percent
+    change in supply as the nonlinear model has. Its agents expect each surprise to fade as that shock does, so a
+    disruption that ends at once is to them a lasting loss and then a windfall. A `persistence` replaces that belief.
     """
 
-    schema = DisruptionOptions
+    schema = LinearisedOptions
 
     def run(self, economy: Economy, task: int) -> Chunk:
-        problem, rule = self.problem, self.problem.linear
         result = self.paths(economy, np.array([self.options.duration or 1]))
-        levels, slopes = slopes_of(self.observer.nodes, rule, problem.system, problem.calibration)
+        problems = [self.problem, *map(self._with_persistence, self.options.persistence)]
+        return result | {"linear": np.array([self._linear(one, result["percent"][0, :, -2]) for one in problems])}
+
+    def _with_persistence(self, rho: float) -> Problem:
+        model = json.loads(self.problem.spec.model)
+        model["exogenous"][self.declared.shock]["rho"] = rho
+        return replace(self.problem.spec, model=json.dumps(model)).problem
+
+    def _linear(self, problem: Problem, supply: np.ndarray) -> np.ndarray:
+        """Percent changes, (periods, variables), along these percent changes in `supply`."""
+        rule, observer = problem.linear, Observer(problem, self.observer.texts, self.key)
+        levels, slopes = slopes_of(observer.nodes, rule, problem.system, problem.calibration)
         shock = list(problem.grid.axes).index(self.declared.shock)
         if slopes[-2, shock] == 0:
             raise problem.model.document.error(("disruption", "shock"), "this does not move the supply.")
         state, rows = np.zeros(len(rule.steady_states)), []
-        for target in result["percent"][0, :, -2] / 100 * abs(levels[-2]):
+        for target in supply / 100 * abs(levels[-2]):
             state[shock] += (target - slopes[-2] @ state) / slopes[-2, shock]
             rows.append(levels + slopes @ state)
             state = rule.motion @ state
-        return result | {"linear": self.observer.percent_change(np.array(rows), levels)}
+        return observer.percent_change(np.array(rows), levels)
 
     def combine(self, parts: Sequence[Chunk]) -> Group:
-        both = np.array([parts[0]["percent"][0], parts[0]["linear"]])
+        every = np.concatenate([parts[0]["percent"], parts[0]["linear"]])
+        others = [f"linearised, persistence {rho:g}" for rho in self.options.persistence]
         return Group(
             {
-                "percent": (["solution", "period", "variable"], both[..., :-2]),
-                "supply": (["solution", "period"], both[..., -2]),
+                "percent": (["solution", "period", "variable"], every[..., :-2]),
+                "supply": (["solution", "period"], every[..., -2]),
             },
-            {"solution": ["nonlinear", "linearised"], **self.coordinates()},
+            {"solution": ["nonlinear", "linearised", *others], **self.coordinates()},
             self.attributes(parts[0], parts[0]["on_grid"][0]) | {"duration": self.options.duration or 1},
         )

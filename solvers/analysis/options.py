@@ -72,6 +72,12 @@ class DisruptionOptions(VariableOptions):
     periods: int = Field(default=21, ge=1, le=400)
 
 
+class LinearisedOptions(DisruptionOptions):
+    persistence: Annotated[
+        list[Annotated[float, Field(gt=-1, lt=1)]], BeforeValidator(_listed), Field(max_length=20)
+    ] = Field(default_factory=list)
+
+
 class ScenarioOptions(DisruptionOptions):
     price: float | None = Field(default=None, gt=0)
 

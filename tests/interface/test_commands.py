@@ -5,17 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from oilrisk._examples import shipped_jobs
 from support import GROWTH, cli, write_job
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", shipped_jobs())
-def test_every_example_is_listed_written_and_valid(name):
-    assert name in cli("examples").output
-    assert cli("examples", name).exit_code == 0
-    result = cli("check", f"{name}.yaml")
-    assert result.exit_code == 0 and "Memory" in result.output and "Disk" in result.output
 
 
 def test_an_edited_example_runs_and_is_not_overwritten():

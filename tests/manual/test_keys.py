@@ -15,7 +15,7 @@ from oilrisk._kinds.uncertainty.schema import PanelSection
 from oilrisk._runs.job_files import KINDS
 from oilrisk.cluster.slurm.profile import Profile
 from oilrisk.estimation.chains.computation import ChainOptions
-from oilrisk.estimation.volatility.univariate import Priors
+from oilrisk.estimation.volatility.priors import Priors
 from oilrisk.models.global_form.schema import PROCESSES, ModelFile
 from oilrisk.models.linear_form.schema import LinearFile, Prior
 from oilrisk.solvers.analysis import options

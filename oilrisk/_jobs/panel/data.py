@@ -11,8 +11,8 @@ import pandas as pd
 
 from oilrisk._data.reader import Reader
 from oilrisk._jobs.panel import labels
-from oilrisk._jobs.panel.events import event_columns
 from oilrisk._jobs.panel.schema import Derived, PanelData, PanelFile
+from oilrisk._jobs.panel.side_tables import aggregate_column, event_columns
 from oilrisk.estimation.panel import preparation
 from oilrisk.estimation.panel.preparation import Index
 from oilrisk.models.language.document import Document, Key, from_mapping
@@ -58,9 +58,11 @@ def read_panel(
         raise document.error(("time",), f"{cause} Time may take several columns, as in [year, quarter].")
 
     columns = {name: table[name].to_numpy(float) for name in _wanted(file)}
+    rows, times = pd.MultiIndex.from_arrays([units[index.unit], time_names]), Times(position[order], frequency)
     if file.event_list:
-        rows = pd.MultiIndex.from_arrays([units[index.unit], time_names])
-        columns |= event_columns(reader, file, file.event_list, rows, Times(position[order], frequency))
+        columns |= event_columns(reader, file, file.event_list, rows, times)
+    for name, section in file.aggregate.items():
+        columns[name] = aggregate_column(reader, file, section, ("aggregate", name), rows, times)
     for name, rule in file.derive.items():
         columns[name] = _derive(reader, ("derive", name), rule, index, columns)
     used = list(dict.fromkeys(name for _, name in file.columns()))
@@ -71,7 +73,7 @@ def read_panel(
 
 def _wanted(file: PanelFile) -> dict[str, Key]:
     """The file's own columns that the job needs."""
-    wanted, made = dict[str, Key](), set(file.event_list.types if file.event_list else ())
+    wanted, made = dict[str, Key](), {*file.aggregate, *(file.event_list.types if file.event_list else ())}
     for name, rule in file.derive.items():
         wanted |= {source: ("derive", name, *key) for key, source in rule.sources() if source not in made}
         made.add(name)
@@ -119,6 +121,11 @@ def _derive(reader: Reader, key: Key, rule: Derived, index: Index, columns: dict
             values = np.where(np.nan_to_num(columns[rule.missing_if]) != 0, np.nan, values)
         if rule.winsorise and np.isfinite(values).any():
             values = preparation.winsorise(values, rule.winsorise)
+        if rule.censor and (count := np.isfinite(values).sum()):
+            values = preparation.censor(values, rule.censor)
+            if (dropped := count - np.isfinite(values).sum()) > 4 * rule.censor * count + 2:
+                fault = f"`censor` drops {dropped:,} of {count:,} values, since so many are tied at an end."
+                reader.warnings.append(f"{key[-1]}: {fault}")
         if rule.event:
             values = np.clip(values, 0, 1)
         if rule.jump:

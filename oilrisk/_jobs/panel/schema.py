@@ -20,6 +20,7 @@ class Derived(Section):
     column: Columns
     missing_if: str | None = None
     winsorise: float = Field(default=0, ge=0, lt=0.5)
+    censor: float = Field(default=0, ge=0, lt=0.5)
     event: bool = False
     jump: str | None = None
     mean: int = Field(default=1, ge=1, le=100)
@@ -35,14 +36,30 @@ class Derived(Section):
         return [*((("column",), name) for name in self.column), *others]
 
 
-class EventList(TableSection):
-    """A table with a row for each event, and the panel's columns for unit and time."""
+class SideTable(TableSection):
+    """A second table, whose rows each belong to a unit and a time of the panel. By default those have its columns."""
+
+    unit: str | None = None
+    time: Columns | None = None
+    same_as: dict[str, str | int] = Field(default_factory=dict)
+    date_order: Literal["day-first", "month-first"] | None = None
+
+
+class EventList(SideTable):
+    """It has a row for each event."""
 
     type: str
     types: dict[str, Columns] = Field(min_length=1, max_length=50)
     jump: str | None = None
-    same_as: dict[str, str | int] = Field(default_factory=dict)
-    date_order: Literal["day-first", "month-first"] | None = None
+
+
+class Aggregate(SideTable):
+    """It has many rows for each unit and period, such as one for each firm or day."""
+
+    column: str
+    statistic: Literal["mean", "sd", "variance"]
+    winsorise: float = Field(default=0, ge=0, lt=0.5)
+    fewest: int = Field(default=1, ge=1)
 
 
 class PanelData(TimedSection):
@@ -56,6 +73,7 @@ class PanelFile(JobFile):
     unit: str
     time: Columns
     event_list: EventList | None = None
+    aggregate: dict[str, Aggregate] = Field(default_factory=dict, max_length=20)
     derive: dict[str, Derived] = Field(default_factory=dict, max_length=100)
 
     def columns(self) -> list[tuple[Key, str]]:

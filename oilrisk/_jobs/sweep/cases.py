@@ -118,9 +118,9 @@ def job_file(document: Document, case: Case, parameters_of: Callable[[Document],
         document.name, {key: value for key, value in document.data.items() if key != "sweep"}, document.places
     )
     for name, place in case.places.items():
-        if name.split(".")[0] in ("kind", "sweep") or not all(name.split(".")):
+        if name.split(".")[0] in ("kind", "sweep", "published") or not all(name.split(".")):
             raise document.error(
-                place, "expected a parameter, or a dotted key of the job other than `kind` and `sweep`."
+                place, "expected a parameter, or a dotted key of the job other than `kind`, `sweep` and `published`."
             )
     first = [name for name in case.changes if name.split(".")[0] in MODEL_KEYS]
     for name in first:

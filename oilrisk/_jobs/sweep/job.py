@@ -179,7 +179,7 @@ class SweepJob:
             for case, stored in enumerate(self.stored(results))
             for text in self.warnings_of(case, stored)
         ]
-        return Summary(as_text(self.report(results), self.note), warnings)
+        return Summary(as_text([part for part in self.report(results) if not part.detail], self.note), warnings)
 
     def report(self, results: Results) -> list[Section]:
         from oilrisk._jobs.sweep.report import sections

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from oilrisk.storage.results import Results
 
 MAX_NAMED = 16  # With more cases, a figure has their numbers.
+LONGEST_CELL = 60  # A longer value of a key is left to /sweep.
 AGREEMENT = 1e-6  # Cases that differ by a smaller share are drawn as equal.
 HEADINGS = {"value": "Value", "lower": "From", "upper": "To"}
 LAST_COLUMNS = ["case_number", "converged", "maxdist", "on_grid", "mean_error"]
@@ -28,8 +29,11 @@ def sections(results: Results) -> list[Section]:
         return [Section("Cases", warnings=["the sweep is not finished; its finished cases are under /cases."])]
     found = [_cases(results.dataset("sweep"))]
     if results["comparison"].exists() and (compared := results.dataset("comparison")).value.size:
-        paths = [_paths(results.dataset("paths"))] if results["paths"].exists() else []
-        found.append(Section("Comparison", figures=[_points(compared), *paths], tables=[_table(compared)]))
+        paths, tables = [], [_table(compared)]
+        if results["paths"].exists():
+            paths.append(_paths(followed := results.dataset("paths")))
+            tables += [_correlations(followed)] if "time" in followed.dims and followed.sizes["case"] > 1 else []
+        found.append(Section("Comparison", figures=[_points(compared), *paths], tables=tables))
     return found
 
 
@@ -38,6 +42,7 @@ def _cases(cases: xarray.Dataset) -> Section:
     frame = cases[names].to_dataframe([str(dimension) for dimension in cases["converged"].dims])
     if frame.index.names == ["case"]:
         frame.index = pd.Index(cases.attrs["labels"], name="case")
+    frame = frame.map(lambda cell: "changed" if isinstance(cell, str) and len(cell) > LONGEST_CELL else cell)
     doubts = (
         [] if cases["converged"].all() else ["some cases have not converged. Those that failed have no values below."]
     )
@@ -51,8 +56,15 @@ def _table(compared: xarray.Dataset) -> Table:
         frame = pd.DataFrame(labelled.value.to_pandas())
         frame = frame if frame.shape[1] <= frame.shape[0] else frame.T
     else:
-        frame = labelled.to_dataframe(["quantity", "case"])[list(HEADINGS)].rename(columns=HEADINGS)
+        frame = labelled.to_dataframe(["quantity", "case"])[list(HEADINGS)].rename(columns=HEADINGS).dropna(how="all")
     return Table("comparison", compared.attrs["caption"], frame)
+
+
+def _correlations(paths: xarray.Dataset) -> Table:
+    by_case = [pd.DataFrame(one.transpose("time", "path").values, columns=paths["path"].values) for one in paths.value]
+    with np.errstate(all="ignore"):
+        frame = pd.DataFrame([one.corrwith(by_case[0]) for one in by_case[1:]], paths["label"].values[1:])
+    return Table("correlations", f"Each path's correlation with that of {paths['label'].values[0]}", frame, ".3f")
 
 
 def _points(compared: xarray.Dataset) -> Figure:

@@ -18,6 +18,7 @@ from oilrisk._jobs.model_files import model_parameters, model_record, read_model
 from oilrisk._jobs.protocol import Needs
 from oilrisk._jobs.reporting import SIMULATED_NOTE, ReportingJob
 from oilrisk._jobs.sweep.cases import Parameters
+from oilrisk._jobs.sweep.job import SweepJob
 from oilrisk._kinds.dsge.misfit import trend_warnings
 from oilrisk._kinds.dsge.schema import DsgeFile
 from oilrisk._kinds.dsge.specification import Specification
@@ -101,6 +102,16 @@ def parameters(document: Document, folder: Path) -> Parameters:
 
 def restore(record: dict[str, Any]) -> DsgeJob:
     return DsgeJob(Document("job", record["job"]), record)
+
+
+class Sweep(SweepJob):
+    def report(self, results: Results) -> list[Section]:
+        from oilrisk._kinds.dsge.report import beside_each_other
+
+        cases = zip(self.labels, self.stored(results), strict=True)
+        smoothed = {label: case.dataset("smoothed") for label, case in cases if case["smoothed"].exists()}
+        chances = {label: one.state_probability for label, one in smoothed.items() if "state_probability" in one}
+        return super().report(results) + ([beside_each_other(chances)] if chances else [])
 
 
 class DsgeJob(ReportingJob):

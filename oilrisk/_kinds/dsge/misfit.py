@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 SMALL_SHOCKS, LARGE_SHOCKS = 0.05, 5  # Root mean squares, in standard deviations.
 FEWEST_VALUES = 20
 TREND = 0.95  # A correlation with time.
-FAR_MEAN = 3  # In the series' own standard deviations.
+FAR_MEAN, NEAR_MEAN = 1, 0.5  # In the series' own standard deviations. Between the two, the mean's error decides.
+MEAN_ERRORS = 3
 FAR_SPREAD = 10  # A ratio of standard deviations.
 FAR_MODE = 3  # A ratio to the nearer end of the prior's central 99.6%.
 CURE = "Check that they have the model's units and means."
@@ -27,10 +28,9 @@ def trend_warnings(data: pd.DataFrame) -> list[str]:
 
 
 def misfit_warnings(tree: xarray.DataTree) -> list[str]:
-    doubts = [_shock_sizes(tree)]
-    if "truth" not in tree.children:
-        doubts += [_moments(tree), _far_modes(tree)]
-    return [f"{doubt} {CURE}" for doubt in doubts if doubt][:1]
+    doubts, real = [_shock_sizes(tree)], "truth" not in tree.children
+    doubts += [_spreads(tree), _far_modes(tree)] if real else []
+    return (_far_means(tree) if real else []) + [f"{doubt} {CURE}" for doubt in doubts if doubt][:1]
 
 
 def _shock_sizes(tree: xarray.DataTree) -> str:
@@ -43,19 +43,32 @@ def _shock_sizes(tree: xarray.DataTree) -> str:
     return ""
 
 
-def _moments(tree: xarray.DataTree) -> str:
-    """An estimate can hide a wrong mean in a root near one, and then needs no unusual shocks."""
-    if "moments" not in tree.children:
-        return ""
-    model, faults = tree["moments"].dataset[["mean", "sd"]].to_dataframe(), []
-    for name, values in tree["data"].to_dataset().to_dataframe().items():
-        if name not in model.index or values.count() < FEWEST_VALUES:
-            continue
-        mean, sd = model["mean"][name], model["sd"][name]
-        if abs(values.mean() - mean) > FAR_MEAN * values.std():
-            faults.append(f"a mean of {values.mean():.3g} for '{name}', against the model's {mean:.3g}")
-        elif not sd / FAR_SPREAD <= values.std() <= sd * FAR_SPREAD:
-            faults.append(f"a standard deviation of {values.std():.3g} for '{name}', against the model's {sd:.3g}")
+def _observed(tree: xarray.DataTree) -> dict[str, pd.Series]:
+    frame = tree["data"].to_dataset().to_dataframe()
+    return {str(name): values for name, values in frame.items() if values.count() >= FEWEST_VALUES}
+
+
+def _far_means(tree: xarray.DataTree) -> list[str]:
+    """An estimate can hide a wrong mean in a root near one and a far start, and then needs no unusual shocks."""
+    steady, faults = tree["steady_state"].dataset["value"].to_series(), []
+    means = tree["moments"].dataset["mean"].to_series() if "moments" in tree.children else steady
+    for name, values in _observed(tree).items():
+        mean, present = means.get(name, steady[name]), values.dropna()
+        rho = np.clip(present.autocorr(), 0, 0.999) if present.iloc[1:].std() and present.iloc[:-1].std() else 0
+        error = np.sqrt((1 + rho) / (1 - rho) / len(present))
+        if abs(present.mean() - mean) > np.clip(MEAN_ERRORS * error, NEAR_MEAN, FAR_MEAN) * present.std():
+            faults.append(f"a mean of {present.mean():.3g} for '{name}', against the model's {mean:.3g}")
+    fault = f"the steady state is far from the data, which have {'; and '.join(faults)}."
+    return [f"{fault} {CURE} A parameter that is held at a poor value can do this too."] if faults else []
+
+
+def _spreads(tree: xarray.DataTree) -> str:
+    model = tree["moments"].dataset["sd"].to_series() if "moments" in tree.children else pd.Series()
+    faults = [
+        f"a standard deviation of {values.std():.3g} for '{name}', against the model's {model[name]:.3g}"
+        for name, values in _observed(tree).items()
+        if name in model.index and not model[name] / FAR_SPREAD <= values.std() <= model[name] * FAR_SPREAD
+    ]
     return f"the data have {'; and '.join(faults)}." if faults else ""
 
 

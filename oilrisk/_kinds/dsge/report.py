@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -91,9 +92,12 @@ def _fit(tree: xarray.DataTree, sampled: bool, estimated: bool) -> Section:
     text += [f"{(ends > ends.max() - SAME_MODE).sum()} of {len(ends)} start(s) reached this mode."]
     if others := sorted(ends.max() - ends[ends <= ends.max() - SAME_MODE]):
         text += [f"Others ended {others[0]:.1f} or more below it in log density. The chains start near the best."]
-    if search.attrs["outcome"] != "converged":
+    if edge := tree["mode"].attrs.get("edge"):
+        fault = f"the posterior is cut off at the mode, beside which the model {REASONS[edge]}."
+        warnings += [f"{fault} So this is only the best point found, and it has no standard deviations."]
+    if search.attrs["outcome"] != "converged" and not (edge and search.attrs["outcome"] == "stalled"):
         warnings += [f"the search for the mode ended {search.attrs['outcome']}, so this is only the best point found."]
-    if not tree["mode"].attrs["definite"]:
+    if not tree["mode"].attrs["definite"] and not edge:
         warnings += [
             "the posterior is flat or cut off at the mode: it is on a bound, or a parameter is not identified."
         ]
@@ -149,6 +153,23 @@ def _regimes(tree: xarray.DataTree, model: LinearModel, index: pd.Index) -> Sect
     if len(model.chains) > 1:
         figures += [Figure("regimes", "Smoothed probabilities of the regimes", model.regime_labels, by_regime)]
     return Section("Regimes", text, figures)
+
+
+def beside_each_other(chances: Mapping[str, xarray.DataArray]) -> Section:
+    """For the first cases of a sweep, the probability of each state but a chain's last."""
+
+    def figure(number: int, label: str) -> Figure:
+        chains = groupby(map(str, chances[label].state.values), lambda state: state.partition(": ")[0])
+        states = [state for _, own in chains for state in list(own)[:-1]]
+
+        def draw(axes: Axes, index: int) -> None:
+            axes.fill_between(chances[label].time, chances[label].sel(state=states[index]), linewidth=0)
+            axes.set_ylim(-0.02, 1.02)
+
+        return Figure(f"states-{number}", f"Smoothed probabilities: {label}", states, draw)
+
+    figures = [figure(number, label) for number, label in enumerate(list(chances)[:MAX_PANELS], 1)]
+    return Section("Regimes in each case", figures=figures, detail=True)
 
 
 def _counterfactuals(tree: xarray.DataTree, variables: list[str]) -> Section:

@@ -39,9 +39,13 @@ SIMULATED_NOTE = "The targets are simulated from the model at its own parameter 
 
 
 def prepare(document: Document, folder: Path) -> MomentsJob:
-    data, read = validate(document, MomentsFile).data, dict[str, Any]()
-    if data and not data.simulated:
-        document, read = with_table(document, data, folder)
+    file, read = validate(document, MomentsFile), dict[str, Any]()
+    if file.data and not file.data.simulated:
+        document, read = with_table(document, file.data, folder)
+    if file.regressions:
+        from oilrisk._kinds.moments.panels import with_regressions
+
+        document, read = with_regressions(document, folder, read)
     return MomentsJob(document, folder, read)
 
 
@@ -77,6 +81,7 @@ class MomentsJob(ReportingJob):
         hashes = subject.record["input_hashes"] | known.get("input_hashes", {})
         self.record: dict[str, Any] = {"job": job, "source": subject.record, "input_hashes": hashes}
         doubts = [*known.get("data_warnings", ()), *subject.record.get("data_warnings", ()), *self._weight_warnings()]
+        self.record |= {key: known[key] for key in ["covariance_source"] if key in known}
         self.record["data_warnings"] = list(dict.fromkeys(doubts))
 
     def _weight_warnings(self) -> list[str]:
@@ -156,7 +161,9 @@ class MomentsJob(ReportingJob):
     def sections(self, tree: xarray.DataTree) -> list[Section]:
         from oilrisk._kinds.moments.report import sections
 
-        return sections(tree, simulated=self._simulated, independent=self._file.covariance is None)
+        independent = self._file.covariance is None and not self._simulated
+        source = "They take the targets to be independent." * independent
+        return sections(tree, simulated=self._simulated, covariance=self.record.get("covariance_source", source))
 
     def reach(self) -> Reach:
         return Reach(self._batch, threads=self._subject.threads)

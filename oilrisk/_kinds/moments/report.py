@@ -27,9 +27,10 @@ DOUBTS = {
 }
 
 
-def sections(tree: xarray.DataTree, *, simulated: bool, independent: bool) -> list[Section]:
+def sections(tree: xarray.DataTree, *, simulated: bool, covariance: str) -> list[Section]:
+    """`covariance` says what the targets' covariance rests on, if that needs saying."""
     estimates, fit, trials = (tree[name].to_dataset().load() for name in ("estimates", "fit", "trials"))
-    found = [_estimates(estimates, simulated), _fit(fit, estimates, simulated, independent), _search(trials, estimates)]
+    found = [_estimates(estimates, simulated), _fit(fit, estimates, simulated, covariance), _search(trials, estimates)]
     for name, group in tree["fitted"].children.items():
         if "type" in group.attrs:
             section = analyses.section(f"fitted-{name}", group.to_dataset())
@@ -50,7 +51,7 @@ def _estimates(data: xarray.Dataset, simulated: bool) -> Section:
     return Section("Estimates", [text], tables=[table], warnings=[*warnings, *data.attrs["warnings"]])
 
 
-def _fit(data: xarray.Dataset, estimates: xarray.Dataset, simulated: bool, independent: bool) -> Section:
+def _fit(data: xarray.Dataset, estimates: xarray.Dataset, simulated: bool, covariance: str) -> Section:
     columns = {"data": "Target", "standard_error": "Std. error", "model": "Model", "t": "t"}
     columns |= {"at_own_values": "At the truth" if simulated else "Before"}
     frame = data[list(columns)].to_dataframe().rename(columns=columns).dropna(axis=1, how="all")
@@ -62,7 +63,7 @@ def _fit(data: xarray.Dataset, estimates: xarray.Dataset, simulated: bool, indep
     else:
         factor = f"They are scaled by 1 + {estimates.size_ratio:g} in variance for the noise of the simulation."
         text = ["The estimates' standard errors are from the sandwich formula."]
-        text += ["They take the targets to be independent."] * (independent and not simulated)
+        text += [covariance] * bool(covariance)
         text = [" ".join([*text, factor if estimates.size_ratio else "They leave out any noise of the simulation."])]
     if "j_statistic" in estimates.attrs and not simulated:
         test = f"J = {estimates.j_statistic:.4g} on {estimates.j_degrees} degrees of freedom"

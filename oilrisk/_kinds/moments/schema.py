@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -29,6 +29,7 @@ class MomentsFile(JobFile):
     )
     data: TableSection | None = None
     targets: dict[str, Target] = Field(default_factory=dict, max_length=MAX_TARGETS)
+    regressions: dict[Literal["macro", "micro"], dict[str, Any]] | None = Field(default=None, min_length=1)
     covariance: list[list[float]] | None = None
     size_ratio: float | None = Field(default=None, ge=0)
     weights: Weighting = "identity"

@@ -49,21 +49,32 @@ def restore(record: dict[str, Any]) -> IvJob:
 class IvJob(PanelJob):
     def __init__(self, document: Document, file: IvFile, record: dict[str, Any]) -> None:
         super().__init__(document, file, record)
-        self._file, self._rows = file, self._complete(file.regression_columns())
+        self._file = file
+        self._rows = self._complete(file.regression_columns())
         self._units = np.unique(self._rows.unit)
         if file.leave_one_out and len(self._units) > MAX_LEFT_OUT:
             raise document.error(("leave_one_out",), f"the limit is {MAX_LEFT_OUT:,} units.")
 
+    @property
+    def sample(self) -> tuple[Rows, np.ndarray]:
+        """The regression's rows, and the names of the units that they number."""
+        return self._rows, self.unit_labels
+
     def _values(self, columns: list[tuple[Key, str]]) -> np.ndarray:
         return np.column_stack([self.columns[name] for _, name in columns])
 
+    def _known(self, columns: list[tuple[Key, str]]) -> np.ndarray:
+        """The rows that have these columns, and those under `only_where`."""
+        names = [*(name for _, name in columns), *(self._file.only_where or ())]
+        return np.asarray(np.isfinite([self.columns[name] for name in names]).all(axis=0))
+
     def sample_warnings(self) -> list[str]:
-        complete = np.isfinite(self._values(self._file.regression_columns())).all(axis=1)
+        complete = self._known(self._file.regression_columns())
         return [*self.singleton_warnings(self.index, complete), *iv_results.cluster_warnings(len(self._units))]
 
     def _complete(self, columns: list[tuple[Key, str]]) -> Rows:
         values = self._values(columns)
-        kept = self.informative(self.index, np.isfinite(values).all(axis=1))
+        kept = self.informative(self.index, self._known(columns))
         index = self.index.take(kept)
         return Rows(
             [name for _, name in columns],

@@ -24,6 +24,7 @@ class IvFile(PanelFile):
     endogenous: Columns
     instruments: Columns
     controls: Columns | None = None
+    only_where: Columns | None = None
     leave_one_out: bool | None = None
     forecastability: dict[str, Forecastability] = Field(default_factory=dict, max_length=20)
 
@@ -32,9 +33,14 @@ class IvFile(PanelFile):
         return [(("outcome",), self.outcome), *(((key, n), x) for key in lists for n, x in enumerate(lists[key]))]
 
     def columns(self) -> list[tuple[Key, str]]:
-        return self.regression_columns() + [
-            (("forecastability", name, part, number), column)
-            for name, test in self.forecastability.items()
-            for part in ("events", "predictors")
-            for number, column in enumerate(getattr(test, part))
-        ]
+        needed: list[tuple[Key, str]] = [(("only_where", n), name) for n, name in enumerate(self.only_where or [])]
+        return (
+            self.regression_columns()
+            + needed
+            + [
+                (("forecastability", name, part, number), column)
+                for name, test in self.forecastability.items()
+                for part in ("events", "predictors")
+                for number, column in enumerate(getattr(test, part))
+            ]
+        )

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 from oilrisk._data.schema import DatedSection, Frequency, Names, Sample, SeriesSection, Transform, listed
 from oilrisk._jobs.protocol import JobFile
 from oilrisk.estimation.chains.computation import ChainOptions
-from oilrisk.estimation.volatility.univariate import Priors
+from oilrisk.estimation.volatility.priors import Priors
 from oilrisk.models.language.validation import Section
 
 

@@ -1,4 +1,4 @@
-"""`kind: volatility-var`: the VAR of Jo (2012), in which one variable's volatility moves the mean of others."""
+"""`kind: volatility-var`: the VAR of Jo (2012), in which some variables' volatility moves the mean of others."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from oilrisk._jobs.chains import chain_needs, describe_chains
 from oilrisk._jobs.protocol import Needs
 from oilrisk._jobs.reporting import SIMULATED_NOTE, ReportingJob
 from oilrisk._jobs.squares import offset_warnings, standstill_warnings, standstills
-from oilrisk._kinds.volatility_var.schema import VarFile
+from oilrisk._jobs.sweep.job import SweepJob
+from oilrisk._kinds.volatility_var.schema import Realised, VarFile
 from oilrisk._report.headline import Headline
 from oilrisk.cluster.teams import Reach
 from oilrisk.estimation.chains.computation import Chains
@@ -39,10 +40,10 @@ if TYPE_CHECKING:
     from oilrisk._report import parts
 
 MAX_COEFFICIENTS = 2000
-MIN_PERIODS = 20
+MIN_PERIODS, MIN_TRAINING = 20, 10
 EPISODE = "1986Q1"
 CHANGES = ("log-difference", "growth")
-MISMATCH = 3
+MISMATCH, UNLIKE = 3, 5  # Ratios of standard deviations.
 
 
 def prepare(document: Document, folder: Path) -> VarJob:
@@ -52,17 +53,13 @@ def prepare(document: Document, folder: Path) -> VarJob:
         frame.columns, simulated = list(file.data), True
     else:
         frame, simulated = reader.aligned(file.data, ("data",), default_frequency=file.frequency), False
-    rows = np.flatnonzero(within(frame.index, file.sample, document, ("sample",)))
-    first = rows[0] if len(rows) and file.sample and file.sample[0] else file.training
-    if len(rows) == 0 or first < file.training or rows[-1] - first + 1 < MIN_PERIODS:
-        cause = f"the model needs {file.training} periods of `training`, and then a sample of {MIN_PERIODS} or more"
-        raise document.error(("sample" if file.sample else "data",), f"{cause}. The data have {span(frame.index)}.")
-    frame = frame.iloc[first - file.training : rows[-1] + 1]
+    _check_roles(file, document)
+    frame, first, window = _cut(frame, file, document)
     for name in frame.columns[frame.isna().any()]:
         raise document.error(("data", name), f"it has no value for {frame[name].isna().idxmax()}; a VAR allows no gap.")
-    inputs, source = to_inputs("data", frame), file.source if file.source in file.data else list(file.data)[-2]
+    inputs, source = to_inputs("data", frame), file.measured
     shocks = pd.DataFrame(rough_shocks(frame.to_numpy(), lags := min(file.lags, 4)), frame.index[lags:], frame.columns)
-    shocks = shocks.iloc[file.training - lags :]
+    shocks = shocks.iloc[first - lags :]
     for name in frame.columns[~(shocks.std() > 1e-10 * frame.abs().max())]:
         raise document.error(("data", name), "it has no shocks in the sample: it is constant, or its past tells it.")
     if found := first_dependent((frame - frame.mean()).to_numpy(), np.linalg.norm(frame, axis=0)):
@@ -74,18 +71,66 @@ def prepare(document: Document, folder: Path) -> VarJob:
     orthogonal = np.linalg.qr(shocks.to_numpy()).R.diagonal() ** 2 / len(shocks)  # Given those before each.
     for name, offset, variance in zip(file.data, offsets, orthogonal, strict=False):
         reader.warnings += offset_warnings(name, offset, variance)
-    reader.warnings += standstill_warnings({name: frame[name].to_numpy()[file.training :] for name in file.data})
+    reader.warnings += standstill_warnings({name: frame[name].to_numpy()[first:] for name in file.data})
+    reader.warnings += _training_warnings(frame, first, window)
     if file.daily:
         if not (simulated and file.daily.simulated):
             own = file.data[source]
             scale = own.scale if own.transform in CHANGES else 100 * units[source]
             returns = reader.series(_as_returns(file.daily, scale, document), ("daily",), used=shocks.index)
-        inputs |= to_inputs("realised", realised := _realised(returns, shocks.index, document))
+        inputs |= to_inputs("realised", realised := _realised(returns, shocks.index, file.realised.estimator, document))
         reader.warnings += _daily_warnings(returns, realised["variance"], shocks[source])
     elif file.estimate_m:
         raise document.error(("estimate_m",), "m scales the error of realised volatility, so it needs `daily` prices.")
+    elif "realised" in file.model_fields_set and file.realised != Realised():
+        raise document.error(("realised",), "realised volatility needs `daily` prices.")
     record = {"job": file.model_dump(exclude_none=True), "inputs": inputs, **reader.record()}
+    record |= {"first": first, "window": [window.start, window.stop]}
     return VarJob(document, record | {"units": units.tolist(), "offsets": offsets.tolist()})
+
+
+def _check_roles(file: VarFile, document: Document) -> None:
+    names = list(file.data)
+    for key, chosen in ("source", file.sources), ("affected", file.moved):
+        for name in (name for name in chosen if name not in names):
+            raise document.error((key,), f"'{name}' is not under `data`.{suggestion(name, names)}")
+    if file.measured not in file.sources:
+        raise document.error(("realised", "of"), f"it is not a `source`.{suggestion(file.measured, file.sources)}")
+    for end in min, max:  # Each affected variable needs a source before it, and each source one such after it.
+        source, name = end(file.sources, key=names.index), end(file.moved, key=names.index)
+        if names.index(name) <= names.index(source):
+            cause = f"'{name}' must come after '{source}', the source of uncertainty, under `data`."
+            raise document.error(("affected" if file.affected else "source",), cause)
+
+
+def _cut(frame: pd.DataFrame, file: VarFile, document: Document) -> tuple[pd.DataFrame, int, slice]:
+    """The periods that are used; and among them, the first of the sample and those of the training sample."""
+    rows = np.flatnonzero(within(frame.index, file.sample, document, ("sample",)))
+    lead, needed = (file.lags, "of lags") if file.training_sample else (file.training, "of `training`")
+    first = int(rows[0]) if len(rows) and file.sample and file.sample[0] else lead
+    if len(rows) == 0 or first < lead or rows[-1] - first + 1 < MIN_PERIODS:
+        cause = f"the model needs {lead} periods {needed}, and then a sample of {MIN_PERIODS} or more"
+        raise document.error(("sample" if file.sample else "data",), f"{cause}. The data have {span(frame.index)}.")
+    window = np.arange(first - lead, first)
+    if file.training_sample:
+        window = np.flatnonzero(within(frame.index, file.training_sample, document, ("training_sample",)))
+        if len(window) < MIN_TRAINING or window[-1] > rows[-1]:
+            cause = f"it needs {MIN_TRAINING} periods or more, and none after the sample. The data have"
+            raise document.error(("training_sample",), f"{cause} {span(frame.index)}.")
+    start = min(first - lead, int(window[0]))
+    return frame.iloc[start : rows[-1] + 1], first - start, slice(int(window[0]) - start, int(window[-1]) + 1 - start)
+
+
+def _training_warnings(frame: pd.DataFrame, first: int, window: slice) -> list[str]:
+    """The priors take their centres and their widths from the training sample, so it should be like the sample."""
+    training, sample, warnings = frame.iloc[window].std(), frame.iloc[first:].std(), []
+    for name in frame.columns[(training > UNLIKE * sample) | (sample > UNLIKE * training)]:
+        fault = f"'{name}' has a standard deviation of {training[name]:.3g} in the training sample, against"
+        cure = "The priors come from there. See what wider `priors`, or another `training_sample`, do to the result."
+        warnings.append(f"{fault} {sample[name]:.3g} in the sample. {cure}")
+    if (twice := window.stop - max(first, window.start)) > 0:
+        warnings.append(f"{twice} periods of the sample are in the `training_sample` too, so they count twice.")
+    return warnings
 
 
 def _as_returns(daily: SeriesSection, scale: float, document: Document) -> SeriesSection:
@@ -111,11 +156,11 @@ def _daily_warnings(returns: pd.Series, variance: pd.Series, shocks: pd.Series) 
     return warnings
 
 
-def _realised(returns: pd.Series, index: pd.Index, document: Document) -> pd.DataFrame:
+def _realised(returns: pd.Series, index: pd.Index, estimator: str, document: Document) -> pd.DataFrame:
     if frequency(returns.index) != "daily" or frequency(index) in (None, "daily", "weekly"):
         cause = f"it must be daily, and the VAR monthly or slower. They have {span(returns.index)}, and {span(index)}."
         raise document.error(("daily",), cause)
-    if (found := realised_volatility(returns, index))["variance"].isna().all():
+    if (found := realised_volatility(returns, index, estimator))["variance"].isna().all():
         raise document.error(("daily",), f"its {span(returns.index)}, fill no period of the sample: {span(index)}.")
     return found
 
@@ -124,24 +169,32 @@ def restore(record: dict[str, Any]) -> VarJob:
     return VarJob(Document("job", record["job"]), record)
 
 
+class Sweep(SweepJob):
+    def report(self, results: Results) -> list[parts.Section]:
+        from oilrisk._kinds.volatility_var.report import beside_each_other
+
+        cases = zip(self.labels, self.stored(results), strict=True)
+        measured = [VarFile.model_validate(self.keys(case)).measured for case in range(len(self.labels))]
+        paths = {
+            label: case.dataset("volatility").sd.sel(variable=name)
+            for (label, case), name in zip(cases, measured, strict=True)
+            if case["volatility"].exists()
+        }
+        return super().report(results) + ([beside_each_other(paths)] if paths else [])
+
+
 class VarJob(ReportingJob):
     last_group, stores_draws = "summary", True
 
     def __init__(self, document: Document, record: dict[str, Any]) -> None:
         self._document, self._file, self.record = document, (file := validate(document, VarFile)), record
         self._frame, names = from_inputs(record["inputs"], "data"), list(file.data)
-        self._index = self._frame.index[file.training :]
+        self._first, self._window = record.get("first", file.training), slice(*record.get("window", [file.training]))
+        self._index = self._frame.index[self._first :]
         self._realised = from_inputs(record["inputs"], "realised") if file.daily else None
-        self._source, self._affected = file.source or names[-2], list(dict.fromkeys(file.affected or names[-1:]))
-        for key, name in [("source", self._source), *(("affected", name) for name in self._affected)]:
-            if name not in names:
-                raise document.error((key,), f"'{name}' is not under `data`.{suggestion(name, names)}")
-            if key == "affected" and names.index(name) <= names.index(self._source):
-                cause = f"'{name}' must come after '{self._source}', the source of uncertainty, under `data`."
-                raise document.error(("affected" if file.affected else "source",), cause)
         if len(names) ** 2 * file.lags > MAX_COEFFICIENTS:
             raise document.error(("lags",), f"the VAR would have more than {MAX_COEFFICIENTS:,} coefficients.")
-        simulated = file.data[self._source].simulated
+        simulated = file.data[file.measured].simulated
         self.note = f"{SIMULATED_NOTE} The true lambda is {simulation.LAMBDA:g}." if simulated else ""
 
     def _row(self, date: str, key: str) -> int:
@@ -155,25 +208,33 @@ class VarJob(ReportingJob):
 
     @cached_property
     def _sampler(self) -> VolatilityVar:
-        file, names, y, first = self._file, list(self._frame), self._frame.to_numpy(), self._file.training
+        file, names, y, first = self._file, list(self._frame), self._frame.to_numpy(), self._first
         starts = {first + self._row(date, "breaks"): date for date in file.breaks}
         breaks = (np.arange(len(y))[:, None] >= np.array(list(starts))).astype(float)
-        source, affected = names.index(self._source), [names.index(name) for name in self._affected]
+        sources, affected = ([names.index(name) for name in chosen] for chosen in (file.sources, file.moved))
         # A run that was stored without units is in the data's own.
         units = np.array(self.record.get("units", [1.0] * len(names)))
         offsets = np.array(self.record.get("offsets", [file.offset] * len(names)))
         try:
-            prior = trained(y[:first] / units, file.lags, breaks[:first], source, affected, file.priors)
+            prior = trained(y[self._window] / units, file.lags, breaks[self._window], sources, affected, file.priors)
         except Uninformative as error:
-            cause = f"the training sample, {span(self._frame.index[:first])}, gives no priors: {error}."
-            raise self._document.error(("training",), cause) from None
+            cause = f"the training sample, {span(self._frame.index[self._window])}, gives no priors: {error}."
+            raise self._document.error(("training_sample" if file.training_sample else "training",), cause) from None
         m = np.array([file.priors.m.shape, file.priors.m.scale]) * file.estimate_m
         prior = prior._replace(m=m, centre=np.log(np.maximum(y[first:].std(axis=0) / units, 1e-12)))
         signal = np.zeros((2, len(self._index)))
         if self._realised is not None:
             signal = np.nan_to_num([np.log(self._realised["variance"]) / 2, 4 / self._realised["error"] ** 2])
-        x = regressors(y, file.lags, breaks)[first - file.lags :]
-        data = Data(np.array(y[first:], order="C"), np.array(x, order="C"), source, signal[0], signal[1], offsets)
+        x = np.array(regressors(y, file.lags, breaks, len(sources))[first - file.lags :], order="C")
+        data = Data(
+            np.array(y[first:], order="C"),
+            x,
+            np.array(sources),
+            names.index(file.measured),
+            signal[0],
+            signal[1],
+            offsets,
+        )
         lagged = [f"{name}(-{lag})" for lag in range(1, file.lags + 1) for name in names]
         labels = ["constant", *lagged, *(f"from {date}" for date in starts.values())]
         return VolatilityVar(data, prior, names, labels, affected, file.lags, time_coordinate(self._index), units)
@@ -185,8 +246,8 @@ class VarJob(ReportingJob):
         file, realised = self._file, self._realised
         lines = [
             f"VAR           {', '.join(file.data)}; {file.lags} lags",
-            f"Uncertainty   of {self._source}, in the mean of {', '.join(self._affected)}",
-            f"Training      {span(self._frame.index[: file.training])}",
+            f"Uncertainty   of {', '.join(file.sources)}, in the mean of {', '.join(file.moved)}",
+            f"Training      {span(self._frame.index[self._window])}",
             f"Sample        {span(self._index)}",
         ]
         lines += [] if realised is None else [f"Realised      {span(realised.dropna().index)}"]
@@ -197,7 +258,7 @@ class VarJob(ReportingJob):
         def finish() -> None:
             options = self._file.responses.model_dump()
             groups = self._sampler.derived(results["posterior"], episodes=self._episodes, **options)
-            groups["data"] = data_group(self._frame, training=self._file.training)
+            groups["data"] = data_group(self._frame, training=self._first)
             groups |= {} if self._realised is None else {"realised": data_group(self._realised)}
             for name, group in groups.items():
                 results.put(name, group)
@@ -207,7 +268,7 @@ class VarJob(ReportingJob):
     def sections(self, tree: xarray.DataTree) -> list[parts.Section]:
         from oilrisk._kinds.volatility_var.report import sections
 
-        return sections(tree, self._frame.iloc[self._file.training :], self._source, self._affected)
+        return sections(tree, self._frame.iloc[self._first :], self._file)
 
     def reach(self) -> Reach:
         return Reach(self._file.chains)
@@ -215,4 +276,4 @@ class VarJob(ReportingJob):
     def headline(self, results: Results) -> Headline:
         from oilrisk._kinds.volatility_var.report import headline
 
-        return headline(results.open(), self._source, self._affected)
+        return headline(results.open(), self._file)

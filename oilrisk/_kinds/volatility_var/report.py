@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from oilrisk._kinds.volatility_var.schema import VarFile
 from oilrisk._report.headline import Headline, paths_of
 from oilrisk._report.parts import Figure, Section, Table, by_period
 from oilrisk._report.posterior import (
@@ -27,37 +32,77 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sections(tree: xarray.DataTree, data: pd.DataFrame, source: str, affected: list[str]) -> list[Section]:
-    posterior = tree["posterior"].dataset
-    effect = posterior["lambda"]
-    effects = {f"lambda[{name}]": effect.sel(affected=name) for name in affected if len(affected) > 1} or {
-        "lambda": effect
-    }
-    shown = effects | ({"m": posterior.m} if "m" in posterior else {})
-    traced = shown | {f"{name}[{source}]": posterior[name].sel(variable=source) for name in ("rho", "w")}
-    frame = summary_frame(tree).loc[list(traced)]
-    frame.insert(
-        5, "P(< 0)", pd.Series({name: float((thinned(x, tree, 100_000) < 0).mean()) for name, x in effects.items()})
-    )
-    text = [f"lambda is the effect on {', '.join(affected)} of the log standard deviation of {source}'s shock."]
+def sections(tree: xarray.DataTree, data: pd.DataFrame, file: VarFile) -> list[Section]:
+    posterior, summary, effects = tree["posterior"].dataset, summary_frame(tree), _effects(file)
+    draws = {name: posterior["lambda"].sel(labels) for name, labels in effects.items()}
+    shown = draws | ({"m": posterior.m} if "m" in posterior else {})
+    frame = summary.loc[list(shown)]
+    frame.insert(5, "P(< 0)", pd.Series({k: float((thinned(x, tree, 100_000) < 0).mean()) for k, x in draws.items()}))
+    for moment, heading in {"mean": "Prior mean", "sd": "Prior s.d."}.items() if "prior" in tree.children else ():
+        frame[heading] = pd.Series({name: float(tree["prior"][moment].sel(at)) for name, at in effects.items()})
+    processes = summary.loc[[f"{name}[{variable}]" for name in ("rho", "w") for variable in data]]
+    tables = [Table("lambda", "Posterior", frame)]
+    tables += [Table("persistence", "Each log standard deviation's persistence, and its shocks' variance", processes)]
+    shocks = " and of ".join(f"{source}'s" for source in file.sources)
+    text = [f"lambda is the effect on {', '.join(file.moved)} of the log standard deviation of {shocks} shock."]
+    found = [Section("The effect of uncertainty", text, [densities("lambda", tree, shown)], tables)]
+    for number, source in enumerate(file.sources):
+        found += [_numbered(part, number) for part in _of_source(tree, data, file, source)]
+    traced = {f"{name}[{one}]": posterior[name].sel(variable=one) for one in file.sources for name in ("rho", "w")}
+    return [*found, diagnostics(tree, shown | traced)]
+
+
+def _effects(file: VarFile) -> dict[str, dict[str, str]]:
+    """Each lambda's name in the summary, and its labels in the draws."""
+    names, found = list(file.data), {}
+    for affected, source in product(file.moved, file.sources):
+        axes = ("affected", affected, file.moved), ("source", source, file.sources)
+        labels = {axis: label for axis, label, every in axes if len(every) > 1}
+        if names.index(affected) > names.index(source):
+            found[f"lambda[{', '.join(labels.values())}]" if labels else "lambda"] = labels
+    return found
+
+
+def _of_source(tree: xarray.DataTree, data: pd.DataFrame, file: VarFile, source: str) -> list[Section]:
+    def group(name: str) -> xarray.Dataset:
+        values = tree[name].to_dataset()
+        return (values.sel(source=source, drop=True) if "source" in values.dims else values).load()
+
     found = [
-        Section(
-            "The effect of uncertainty", text, [densities("lambda", tree, shown)], [Table("lambda", "Posterior", frame)]
-        ),
-        _uncertainty(tree, data, source),
-        _responses(tree["responses"].to_dataset().load(), source, affected),
+        _uncertainty(tree, data, source, source == file.measured),
+        _responses(group("responses"), source, file.moved),
     ]
     if "counterfactual" in tree.children:
-        found.append(_counterfactual(tree["counterfactual"].to_dataset().sel(variable=affected).load(), source))
-    return [*found, diagnostics(tree, traced)]
+        found.append(_counterfactual(group("counterfactual").sel(variable=file.moved), source))
+    return found
 
 
-def _uncertainty(tree: xarray.DataTree, data: pd.DataFrame, source: str) -> Section:
+def _numbered(section: Section, number: int) -> Section:
+    """The files of each further source get names of their own."""
+    ending = f"-{number + 1}" * bool(number)
+    figures = [replace(figure, name=figure.name + ending) for figure in section.figures]
+    return replace(section, figures=figures, tables=[replace(one, name=one.name + ending) for one in section.tables])
+
+
+def beside_each_other(paths: Mapping[str, xarray.DataArray]) -> Section:
+    """Jo's Figure 3, for the cases of a sweep. `paths` are quantiles of a standard deviation, by case."""
+    top = max(float(path.sel(quantile=0.975).max()) for path in paths.values())
+
+    def draw(axes: Axes, index: int) -> None:
+        fan(axes, list(paths.values())[index], "time", [0.95])
+        axes.set_ylim(0, top)
+
+    titles = [textwrap.fill(label, 32) for label in paths]
+    figure = Figure("uncertainty", "The standard deviation of the source's shock", titles, draw)
+    return Section("Uncertainty in each case", figures=[figure], detail=True)
+
+
+def _uncertainty(tree: xarray.DataTree, data: pd.DataFrame, source: str, measured: bool) -> Section:
     sd = tree["volatility"].dataset.sd.sel(variable=source).load()
 
     def band(axes: Axes, index: int) -> None:
         fan(axes, sd, "time", [0.95])
-        if "realised" in tree.children:
+        if measured and "realised" in tree.children:
             axes.plot(
                 sd.time,
                 np.sqrt(tree["realised"].dataset["variance"]),
@@ -105,8 +150,9 @@ def _counterfactual(values: xarray.Dataset, source: str) -> Section:
     return Section("Counterfactual", [f"{caption}."], [figure], [table])
 
 
-def headline(tree: xarray.DataTree, source: str, affected: list[str]) -> Headline:
-    rows = tree["summary"].dataset.parameter.values.tolist()
-    names = [name for name in rows if name.startswith("lambda") or name in ("m", f"rho[{source}]", f"w[{source}]")]
-    paths = paths_of(tree["responses"].dataset.response.sel(variable=affected, quantile=0.5), "period")
-    return Headline(MEDIANS, medians(tree, names), f"Median responses to the uncertainty of {source}", paths)
+def headline(tree: xarray.DataTree, file: VarFile) -> Headline:
+    names = [*_effects(file), *["m"] * file.estimate_m, *(f"rho[{name}]" for name in file.data)]
+    names += [f"w[{name}]" for name in file.sources]
+    paths = paths_of(tree["responses"].dataset.response.sel(variable=file.moved, quantile=0.5), "period")
+    caption = f"Median responses to the uncertainty of {' and of '.join(file.sources)}"
+    return Headline(MEDIANS, medians(tree, names), caption, paths)

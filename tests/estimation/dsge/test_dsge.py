@@ -17,7 +17,7 @@ from oilrisk.estimation.dsge.metropolis import Metropolis, layout_of
 from oilrisk.estimation.dsge.posterior import Density
 from oilrisk.estimation.dsge.priors import Priors, marginal
 from oilrisk.models.linear_form.schema import Prior
-from support import cli, published, write_job
+from support import cli, on_real_data, write_job
 from workers import assert_same_groups, run_on_workers
 
 pytestmark = [pytest.mark.filterwarnings("ignore:the chains have not mixed"), pytest.mark.xdist_group("dsge")]
@@ -191,7 +191,7 @@ def test_holding_a_chain_drops_its_parameters_and_restrictions():
 @pytest.mark.slow
 @pytest.mark.parametrize(("sample", "periods"), [(["1975Q1", None], 157), (["1965Q1", "2008Q4"], 176)])
 def test_on_the_real_data_oil_is_volatile_in_1986_and_2008_but_not_in_1995(sample, periods):
-    smoothed = oilrisk.run(published("oil-switching") | {"method": "filter", "paths": 5, "sample": sample}, "run")[
+    smoothed = oilrisk.run(on_real_data("oil-switching") | {"method": "filter", "paths": 5, "sample": sample}, "run")[
         "smoothed"
     ]
     chances = smoothed.state_probability.sel(state="oil: high oil", time=["1986-01-01", "2008-10-01", "1995-04-01"])

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -119,3 +120,25 @@ def test_an_estimate_does_not_hide_wrong_means_or_units(x, words):
     estimated = job("x", ["x = rho*x(-1) + s*e"], {"x": x}, {"parameters": {"rho": 0.6, "s": 1}}, **keys)
     output = " ".join(cli("run", write_job(estimated), "--out", "run").output.split())
     assert re.search(words, output) and ("Warning" in output) == bool(words)
+
+
+HIDDEN = """
+parameters: {mean: 0, rho: 0.99}
+variables: [x, price]
+shocks: [e]
+equations: [price = price(-1)^rho * exp(e/10), x = mean + 10*log(price)]
+steady_state: {price: 1, x: mean}
+positive: [price]
+show: {variables: [x]}
+"""
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("mean", "flagged"), [(0, False), (12, True)])
+def test_a_steady_state_far_from_the_data_is_flagged_even_where_a_slow_start_hides_it(mean, flagged):
+    x = np.random.default_rng(0).standard_normal(200).cumsum()
+    Path("model.yaml").write_text(HIDDEN)
+    job = {"kind": "dsge", "model": "model.yaml", "parameters": {"mean": mean}, "method": "filter"}
+    result = oilrisk.run(job | {"data": {"x": pd.Series(x := x - x.mean())}}, "run")
+    assert any("steady state is far from the data" in text for text in result.attrs["warnings"]) == flagged
+    np.testing.assert_allclose(result["smoothed"].value.sel(variable="price"), np.exp((x - mean) / 10), rtol=1e-6)

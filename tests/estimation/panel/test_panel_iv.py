@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +34,9 @@ def prepared(frame, name, **keys):
 
 
 def test_column_3_of_table_2_is_reproduced_to_every_printed_digit():
-    shutil.copy(ROOT / "benchmarks/published/panel-iv.yaml", ".")
-    Path("Dates_and_Data.dta").symlink_to(shared_data("disasters/Dates_and_Data.dta"))
+    cli("examples", "disasters-iv", "--data", shared_data(""))
     table = pd.read_csv(shared_data("disasters/table2_published.csv"), index_col=[0, 1])
-    printed, result = table[["c3_iv_macro_full", "c3_se"]].sort_index(), oilrisk.run("panel-iv.yaml", "run")
+    printed, result = table[["c3_iv_macro_full", "c3_se"]].sort_index(), oilrisk.run("disasters-iv.yaml", "run")
     estimates, first = result["estimates"].to_dataset(), result["first_stage"].to_dataset()
     for block, group, labels in [
         ("second_stage", estimates, estimates.term.values),
@@ -54,6 +52,8 @@ def test_column_3_of_table_2_is_reproduced_to_every_printed_digit():
     assert estimates.observations == column["sample", "observations"]
     assert any("weak for volatility" in text for text in estimates.warnings)
     assert any("not significant at 5% without" in text for text in estimates.warnings)
+    beside = pd.read_csv(oilrisk.report("run").parent / "tables/published-1.csv")
+    assert len(beside) == 6 and (beside.Ours.round(3) == beside.Published).all()
 
 
 def test_the_example_recovers_its_coefficients_where_least_squares_does_not():

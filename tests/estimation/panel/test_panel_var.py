@@ -10,19 +10,22 @@ from oilrisk._runs import job_files
 from oilrisk.cluster import tasks
 from oilrisk.estimation.panel import identification, simulation, var
 from oilrisk.models.language.document import parse_document
-from support import ROOT, published, shared_data
+from support import ROOT, on_real_data, shared_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
+NO_BANDS = {"bootstrap": {"draws": 0}}
+
 
 def job(path, **keys):
-    return parse_document((ROOT / path).read_text(), path).data | {"bootstrap": {"draws": 0}} | keys
+    return parse_document((ROOT / path).read_text(), path).data | NO_BANDS | keys
 
 
 @pytest.mark.slow
-def test_the_authors_minimum_is_reached_and_their_figure_6_lies_in_the_set():
+def test_the_authors_figure_6_lies_in_the_set():
+    """The rows and the minimum are not published, but come from a separate program of ours."""
     with pytest.warns(RuntimeWarning, match="do not identify the responses: the Jacobian has rank 16 of 17"):
-        result = oilrisk.run(published("panel-var"), "run")
+        result = oilrisk.run(on_real_data("disasters-var") | {"restriction": None, **NO_BANDS}, "run")
     facts, figure = result["estimates"].attrs, pd.read_csv(shared_data("disasters/figure6_digitised.csv")).iloc[:, 1]
     assert facts["observations"] == 4292 and f"{facts['minimum']:.6e}" == "3.269238e-05"
     assert "value" not in result["responses"] and np.isinf(result["forecast"].upper).all()
@@ -33,9 +36,18 @@ def test_the_authors_minimum_is_reached_and_their_figure_6_lies_in_the_set():
     assert members[:, 0].min() < -10 and members[:, 0].max() > 1
 
 
+def test_given_its_impact_the_rest_of_figure_6_follows_and_the_forecast_has_bounds():
+    result = oilrisk.run(on_real_data("disasters-var") | NO_BANDS, "run")
+    ours = result["responses"].value.sel(scale="variable", variable="outcome", shock="volatility")[:15]
+    figure = pd.read_csv(shared_data("disasters/figure6_digitised.csv")).iloc[:, 1]
+    np.testing.assert_allclose(ours, figure, atol=0.02)
+    np.testing.assert_allclose(result["forecast"].value.sel(path="volatility", variable="outcome")[:15], 1.04 * ours)
+
+
 @pytest.mark.slow
-def test_event_restrictions_give_the_published_range():
-    result = oilrisk.run(published("panel-events"), "run")
+def test_event_restrictions_give_the_range_that_a_separate_program_of_ours_found():
+    """The appendix prints none of these figures."""
+    result = oilrisk.run(on_real_data("disasters-events") | NO_BANDS, "run")
     impact = result["set"].impact.sel(variable="outcome", shock="volatility")
     assert result["estimates"].attrs["observations"] == 6733 and round(result["estimates"].attrs["kept"], 3) == 0.004
     assert np.percentile(impact, [0, 50, 100]).round(1).tolist() == [-2.7, -2.1, -0.9]

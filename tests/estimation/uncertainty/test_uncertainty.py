@@ -8,7 +8,7 @@ from scipy.io import loadmat
 import oilrisk
 from oilrisk._runs import job_files
 from oilrisk.estimation.uncertainty import factors, forecasts, simulation
-from support import cli, published, shared_data, write_job
+from support import cli, on_real_data, shared_data, write_job
 from workers import assert_same_groups, run_on_workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains have not mixed")
@@ -93,7 +93,7 @@ def test_simulated_uncertainty_is_found_on_any_workers():
 
 @pytest.mark.slow
 def test_oil_uncertainty_from_fred_md_is_patched_and_tracks_ovx():
-    result = oilrisk.run(published("uncertainty") | QUICK, "run")
+    result = oilrisk.run(on_real_data("oil-uncertainty") | QUICK, "run")
     remarks = " ".join(result.attrs["remarks"])
     assert (
         all(name in remarks for name in ("UMCSENTx", "CP3Mx", "COMPAPFFx", "ACOGNO")) and "ACOGNO" not in result["data"]

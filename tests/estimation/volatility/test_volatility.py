@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import oilrisk
 from geweke import assert_same_law
 from oilrisk.estimation.volatility import mixture, paths, simulation
-from oilrisk.estimation.volatility.univariate import Priors, Univariate
+from oilrisk.estimation.volatility.priors import AllPriors
+from oilrisk.estimation.volatility.univariate import Univariate
 from support import cli, shared_data, write_job
 
 
@@ -61,11 +62,23 @@ def test_the_evidence_and_the_path_are_those_of_the_dense_normal(seed, periods):
     np.testing.assert_allclose(h, centre + np.linalg.solve(np.linalg.cholesky(posterior).T, noise[::-1]), atol=1e-7)
 
 
+@given(st.floats(-60, 60))
+def test_the_tabulated_density_is_the_mixtures(gap):
+    exact = special.logsumexp(stats.norm.logpdf(gap, mixture.MEANS, np.sqrt(mixture.VARIANCES)), b=mixture.WEIGHTS)
+    assert mixture.log_density.py_func(gap) == pytest.approx(exact + np.log(2 * np.pi) / 2, abs=2e-6)
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("sigma", [{"scale": 0.5}, {"shape": 3, "scale": 1}])
-def test_the_sampler_passes_gewekes_test(sigma):
+@pytest.mark.parametrize(
+    ("sigma", "rich", "leverage"),
+    [({"scale": 0.5}, False, False), ({"shape": 3, "scale": 1}, True, False), ({"scale": 0.5}, True, True)],
+)
+def test_the_sampler_passes_gewekes_test(sigma, rich, leverage):
+    """A `rich` model has Student's errors and two regressors. One value is missing."""
     random, periods = np.random.default_rng(0), 12
-    priors = Priors(mu={"mean": 1, "sd": 0.7}, phi={"a": 6, "b": 2}, sigma=sigma)
+    others = {"nu": {"rate": 0.4}, "rho": {"a": 2, "b": 6}, "beta": {"mean": 0.5, "sd": 0.6}}
+    priors = AllPriors(mu={"mean": 1, "sd": 0.7}, phi={"a": 6, "b": 2}, sigma=sigma, **others)
+    x = np.array([np.ones(periods), random.standard_normal(periods)])
 
     def from_prior():
         variance = 1 / random.gamma(3) if "shape" in sigma else 0.5 * random.chisquare(1)
@@ -73,20 +86,33 @@ def test_the_sampler_passes_gewekes_test(sigma):
         h[0] /= np.sqrt(1 - phi**2)
         for t in range(1, periods):
             h[t] += phi * h[t - 1]
-        return {"parameters": np.array([mu, phi, variance**0.5]), "h": mu + h}
+        state = {
+            "parameters": np.array([mu, phi, variance**0.5, 2 * random.beta(2, 6) - 1][: 3 + leverage]),
+            "h": mu + h,
+        }
+        nu = 2 + random.exponential(1 / 0.4)
+        tau = (nu - 2) / random.chisquare(nu, periods)
+        return state | ({"nu": np.array(nu), "tau": tau, "beta": random.normal(0.5, 0.6, 2)} if rich else {})
+
+    def data(state):
+        (mu, phi, scale, rho), h, e = np.append(state["parameters"], 0)[:4], state["h"], random.standard_normal(periods)
+        e[:-1] = rho * (h[1:] - mu - phi * (h[:-1] - mu)) / scale + np.sqrt(1 - rho**2) * e[:-1]
+        return np.exp(h / 2) * e * np.sqrt(state["tau"]) + state["beta"] @ x if rich else np.exp(h / 2) * e
 
     def statistics(state):
-        (mu, _, scale), h = state["parameters"], state["h"]
-        return [*state["parameters"], h[0], h[-1] - mu, (h[5] - h[4]) / scale]
+        (mu, _, scale), h = state["parameters"][:3], state["h"]
+        more = [state["nu"], state["tau"][6], *state["beta"]] if rich else []
+        return [*state["parameters"], h[0], h[-1] - mu, (h[5] - h[4]) / scale, *more]
 
-    sampler, state, chain = Univariate(np.empty(periods), np.arange(periods), priors), from_prior(), []
-    out = sampler.layout.empty(1)
-    for _ in range(20_000):
-        sampler.squares[:] = state["h"] + np.log(random.chisquare(1, periods))
-        sampler.squares[3] = np.nan
+    model = {"regressors": ["constant", "x"], "x": x, "student": True} if rich else {}
+    sampler = Univariate(np.empty(periods), 0, np.arange(periods), priors, 300, leverage=leverage, **model)
+    state, chain, out = from_prior(), [], sampler.layout.empty(1)
+    for _ in range(15_000):
+        sampler.y[:] = data(state)
+        sampler.y[3] = np.nan
         sampler.sample(state, random, 1, out)
         chain.append(statistics(state))
-    assert_same_law([statistics(from_prior()) for _ in range(20_000)], chain)
+    assert_same_law([statistics(from_prior()) for _ in range(10_000)], chain[300:])
 
 
 def posterior(file, column, scale, **keys):

@@ -10,10 +10,11 @@ from scipy import stats
 
 import oilrisk
 from geweke import assert_same_law
+from oilrisk._runs import job_files
 from oilrisk.estimation.volatility import gaussian, realised, simulation, var_priors
 from oilrisk.estimation.volatility.var_steps import Data, Prior, State, iterate
 from oilrisk.solvers.numerics import dense
-from support import cli, published, write_job
+from support import cli, on_real_data, write_job
 from workers import assert_same_groups, run_on_workers
 
 pytestmark = pytest.mark.filterwarnings("ignore:the chains have not mixed")
@@ -34,24 +35,24 @@ def test_a_banded_draw_is_the_dense_one(seed, size, width):
 
 @pytest.mark.slow
 def test_the_sampler_passes_gewekes_test():
-    """Four variables, of which the last two load on the second one's volatility; the regressors are held fixed."""
+    """Four variables. The last two load on the second one's volatility, and all on the first one's but itself."""
     random, periods, n = np.random.default_rng(0), 8, 4
-    free = np.array([(i, j) for i in range(n) for j in range(3) if j < 2 or i > 1])
+    free = np.array([(i, j) for i in range(n) for j in range(4) if j < 2 or i > j - 2])
     blocks = np.tile(np.eye(n) + 0.3, (n, 1, 1))
     a_mean = np.eye(n) + np.tril(np.full((n, n), 0.5), -1)
     numbers = np.array([0.1, 0.5, 0.02]), np.array([4.0, 0.4]), np.array([4.0, 3.0]), np.ones(n)
     prior = Prior(
-        free, 4 * np.eye(10), np.full(10, 2.0), a_mean, 4 * blocks, 0.003 * blocks, np.zeros(n), 0.2, *numbers
+        free, 4 * np.eye(13), np.full(13, 2.0), a_mean, 4 * blocks, 0.003 * blocks, np.zeros(n), 0.2, *numbers
     )
     x, weights = (
-        np.column_stack([np.ones(periods), random.standard_normal((periods, 2))]),
+        np.column_stack([np.ones(periods), random.standard_normal((periods, 3))]),
         3.0 * (np.arange(periods) > 3),
     )
-    data = Data(np.empty((periods, n)), x, 1, np.empty(periods), weights, np.zeros(n))
+    data = Data(np.empty((periods, n)), x, np.arange(2), 1, np.empty(periods), weights, np.zeros(n))
 
     def from_prior():
-        coefficients, drift = np.zeros((n, 3)), np.zeros((n, n, n))
-        coefficients[*free.T] = random.normal(0.5, 0.5, 10)
+        coefficients, drift = np.zeros((n, 4)), np.zeros((n, n, n))
+        coefficients[*free.T] = random.normal(0.5, 0.5, 13)
         a, log_h = np.tile(a_mean, (periods + 1, 1, 1)), np.empty((n, periods + 1))
         for row in range(1, n):
             block = blocks[0, :row, :row]
@@ -70,13 +71,13 @@ def test_the_sampler_passes_gewekes_test():
     def statistics(s):
         paths = [*s.log_h[:, -1], s.log_h[1, 0], s.log_h[1, 2], s.a[0, 1, 0], *s.a[-1, 3, :3]]
         drifts = [s.drift_precision[1, 0, 0], s.drift_precision[3, 2, 2], s.drift_precision[3, 1, 0]]
-        products = [s.coefficients[2, 2] * s.log_h[1, 3], (s.log_h[1, 5] - s.log_h[1, 4]) ** 2 / s.process[1, 2]]
+        products = [*s.coefficients[2, 2:] * s.log_h[:2, 3], (s.log_h[1, 5] - s.log_h[1, 4]) ** 2 / s.process[1, 2]]
         return [*s.coefficients[2:].ravel(), *s.process[1:3].ravel(), *paths, *drifts, *products, s.m[0]]
 
     state, chain = from_prior(), []
     kept = State(*(np.empty((1, *array.shape)) for array in state))
     for _ in range(40_000):
-        x[:, -1], shocks = state.log_h[1, 1:], np.exp(state.log_h[:, 1:].T) * random.standard_normal((periods, n))
+        x[:, -2:], shocks = state.log_h[:2, 1:].T, np.exp(state.log_h[:, 1:].T) * random.standard_normal((periods, n))
         data.y[:] = x @ state.coefficients.T + np.linalg.solve(state.a[1:], shocks[..., None])[..., 0]
         data.realised[:] = x[:, -1] + state.m * random.standard_normal(periods) / np.sqrt(3)
         iterate(data, prior, state, random, 1, kept)
@@ -84,26 +85,45 @@ def test_the_sampler_passes_gewekes_test():
     assert_same_law([statistics(from_prior()) for _ in range(10_000)], chain)
 
 
-def test_realised_variance_is_unbiased_has_its_stated_error_and_ignores_a_jump():
+@pytest.mark.parametrize(("name", "jump"), [("median", 1.1), ("minimum", 1.1), ("bipower", 5), ("squares", 40)])
+def test_realised_variance_is_unbiased_has_its_stated_error_and_feels_a_jump_so_much(name, jump):
     days = pd.period_range("1800-01-01", "1999-12-31", freq="D")
     returns = pd.Series(np.random.default_rng(0).standard_normal(len(days)), days)
     index = pd.period_range("1799Q4", "1999Q4", freq="Q")
-    found = realised.realised_volatility(returns, index)
+    found = realised.realised_volatility(returns, index, name)
     assert found.iloc[0].isna().all() and (found["variance"] / found.days).mean() == pytest.approx(1, abs=0.02)
     assert (found.quarticity / found.days**2).mean() == pytest.approx(1, abs=0.05)
     assert found.error.mean() == pytest.approx(np.log(found["variance"]).std(), rel=0.1)
     returns.iloc[40] = 50
-    assert realised.realised_volatility(returns, index)["variance"].iloc[1] < 1.1 * found["variance"].iloc[1]
+    assert (
+        jump / 2
+        < realised.realised_volatility(returns, index, name)["variance"].iloc[1] / found["variance"].iloc[1]
+        < jump
+    )
 
 
 def test_the_priors_are_least_squares_on_the_training_sample():
     frame = simulation.oil_market(0)[0].iloc[:40]
-    prior = var_priors.trained(frame.to_numpy(), 4, np.zeros((40, 0)), 1, [2], var_priors.VarPriors())
+    prior = var_priors.trained(frame.to_numpy(), 4, np.zeros((40, 0)), [1], [2], var_priors.VarPriors())
     x = pd.concat([*(frame.shift(lag) for lag in range(1, 5)), np.log(frame.price.rolling(5).std())], axis=1)
     fit = sm.OLS(frame.activity.to_numpy()[4:], sm.add_constant(x.to_numpy()[4:])).fit()
     covariance = np.linalg.inv(prior.coefficient_precision)
     np.testing.assert_allclose((covariance @ prior.coefficient_linear)[-14:], fit.params, rtol=1e-6)
     np.testing.assert_allclose(covariance[-14:, -14:], 4 * fit.cov_params(), rtol=1e-6)
+
+
+def test_the_priors_may_come_from_any_periods():
+    frame, keys = simulation.oil_market(0)[0], {"sample": ["1950Q1", None], "training_sample": ["1970Q1", "1979Q4"]}
+    job = job_files.prepare(JOB | keys)
+    part = frame["1970Q1":"1979Q4"]
+    x = pd.concat([*(part.shift(lag) for lag in range(1, 5)), np.log(part.price.rolling(5).std())], axis=1)
+    fit, prior = (
+        sm.OLS(part.activity.to_numpy()[4:], sm.add_constant(x.to_numpy()[4:])).fit(),
+        job._sampler.prior_group(),
+    )
+    np.testing.assert_allclose([prior.variables[name][1] for name in ("mean", "sd")], [fit.params[-1], 2 * fit.bse[-1]])
+    np.testing.assert_array_equal(job._sampler.data.y, frame["1950Q1":])
+    assert "40 periods of the sample are in the `training_sample` too" in job.early_warnings()[0]
 
 
 @pytest.fixture(scope="module")
@@ -166,11 +186,19 @@ def test_the_stored_likelihood_is_the_normal_density(folder):
 def test_any_number_of_variables_with_breaks_and_subsamples_on_changing_workers():
     frame = simulation.oil_market(0)[0].join(simulation.oil_market(1)[0].add_suffix("2"))
     data = {name: frame[name] for name in frame.columns[:5]}
-    keys = {"source": "price", "affected": ["activity", "price2"], "breaks": "1984Q1", "sample": ["1970", "2000Q2"]}
+    keys = {
+        "source": ["price", "production2"],
+        "affected": ["activity", "price2"],
+        "breaks": "1984Q1",
+        "sample": ["1970", "2000Q2"],
+    }
     job = {"kind": "volatility-var", "data": data, "lags": 1, "draws": 20, "burn_in": 20, "chains": 3, **keys}
     result = oilrisk.run(job, "run")
     posterior = result["posterior"]
-    assert posterior["lambda"].shape == (3, 20, 2) and posterior.a.shape == (3, 20, 122, 10)
+    assert posterior["lambda"].shape == (3, 20, 2, 2) and posterior.a.shape == (3, 20, 122, 10)
+    assert posterior["lambda"].isnull().any(["chain", "draw"]).values.tolist() == [[False, True], [False, False]]
+    impact = result["responses"].response.sel(quantile=0.5, period=0, variable=["activity", "price2"]).T
+    np.testing.assert_allclose(impact, np.log(2) * posterior["lambda"].fillna(0).median(["chain", "draw"]))
     assert posterior.regressor[-1] == "from 1984Q1" and str(result["data"].time.values[0]).startswith("1960-01")
     assert_same_groups(result, run_on_workers(job, sizes=[2, 3], rounds=5), "posterior", "responses")
     assert oilrisk.report("run").exists()
@@ -178,7 +206,8 @@ def test_any_number_of_variables_with_breaks_and_subsamples_on_changing_workers(
 
 @pytest.mark.slow
 def test_on_the_real_data_the_price_collapse_of_1986_raises_uncertainty():
-    result = oilrisk.run(published("volatility-var") | {"burn_in": 500, "draws": 300, "chains": 2}, "run")
+    with pytest.warns(RuntimeWarning, match="'price' has a standard deviation of 0.48 in the training sample"):
+        result = oilrisk.run(on_real_data("jo") | {"until": None, "burn_in": 300, "draws": 200, "chains": 2}, "run")
     episode = result["counterfactual"].to_dataset().sel(episode="1986Q1")
     assert episode.sd > 1.8 * episode.sd_before and float(result["posterior"]["lambda"].mean()) < 0
 
@@ -188,6 +217,9 @@ def test_on_the_real_data_the_price_collapse_of_1986_raises_uncertainty():
     [
         ({"source": "prise"}, "Did you mean 'price'"),
         ({"affected": "production"}, "must come after 'price'"),
+        ({"source": ["price", "activity"]}, "must come after 'activity'"),
+        ({"realised": {"of": "production"}}, "it is not a `source`"),
+        ({"training_sample": ["1970Q1", "1971Q1"]}, "needs 10 periods or more"),
         ({"daily": None, "estimate_m": True}, "needs `daily`"),
         ({"sample": ["1950Q1", None]}, "40 periods of `training`"),
         ({"lags": 12}, "gives no priors"),

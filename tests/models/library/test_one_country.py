@@ -3,6 +3,7 @@ import pytest
 
 import oilrisk
 from oilrisk._runs import job_files
+from oilrisk.models.algebra.graph import evaluate, variable
 from support import ROOT, solve
 
 pytestmark = pytest.mark.xdist_group("one-country")
@@ -79,10 +80,22 @@ def test_probability_shocks_move_price_and_uncertainty_both_ways_with_no_disaste
 
 @pytest.mark.slow
 def test_a_growth_disaster_lowers_levels_for_good(solved):
-    """Capital is hit twice as far as productivity, since the disaster also destroys some."""
+    """The disaster destroys as much capital as it takes from productivity, so their ratio does not move."""
     response = oilrisk.analyse(solved[0], "response", set={"vg": 1}, hold={"vg": 0}, variables=["k", "1*k"], paths=2)
     level, detrended = response.percent.isel(shock=0, period=0).values
     assert level == pytest.approx(100 * (np.exp(-0.018) - 1)) and detrended == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize(("build_up", "limit"), [(1, -0.05 / (1 - 0.8)), (0, -0.05)])
+def test_a_lasting_disaster_builds_up_only_if_it_is_asked_to(build_up, limit):
+    job = {"kind": "solve", "model": "one-country", "parameters": {"build_up": build_up}}
+    problem = job_files.prepare(job).plan.final.problem
+    values, process = dict(problem.calibration.values), problem.exogenous.states[problem.exogenous.names.index("le")]
+    values |= {variable("ve"): 1, variable("ve", 1): 1}
+    for _ in range(150):
+        values[variable("le")] = process.calm(values)
+    supply = evaluate([problem.model.definitions["os"]], values)[0]
+    assert np.log(supply / problem.calibration.steady(["os"])[0]) == pytest.approx(limit)
 
 
 @pytest.mark.slow

@@ -29,10 +29,10 @@ def test_responses_are_the_independent_solvers(solved):
         "Other inventories": [-14.0, -10.9, -5.9],
     }
     for variable, values in expected.items():
-        np.testing.assert_allclose(percent.sel(variable=variable, period=[0, 1, 4]), values, atol=0.3)
+        np.testing.assert_allclose(percent.sel(variable=variable, period=[0, 1, 4]), values, atol=0.06)
     output = percent.sel(variable=["US gross output", "Other gross output"])
     np.testing.assert_allclose(output.sel(period=0), [-0.49, -0.39], atol=0.005)
-    np.testing.assert_allclose(output.sel(period=1), [-0.06, -0.04], atol=0.3)
+    np.testing.assert_allclose(output.sel(period=1), [-0.06, -0.04], atol=0.005)
 
 
 @pytest.mark.slow
@@ -40,7 +40,7 @@ def test_inventories_rest_above_the_steady_state_and_stay_on_the_grid(solved):
     tree = solved[2]
     rest, steady = tree["solution"].attrs["resting_point"], tree["steady_state"].value
     above = [100 * (rest[name] / steady.sel(variable=name).item() - 1) for name in ("s1", "s2")]
-    np.testing.assert_allclose(above, [5.8, 5.7], atol=0.1)
+    np.testing.assert_allclose(above, [5.8, 5.7], atol=0.06)
     assert tree["solution"].attrs["on_grid"] > 0.99
     assert "reconstruction" in tree["solution"].attrs["note"]
 
@@ -94,6 +94,23 @@ def test_the_linearised_model_follows_the_same_supply_and_understates_the_price(
     np.testing.assert_allclose(both.supply[:, :3], [[-15, -15, 0]] * 2, atol=1e-8)
     nonlinear, linear = both.percent.sel(variable="Oil price", period=0)
     assert 0 < linear < 0.9 * nonlinear
+
+
+@pytest.mark.slow
+def test_market_clearing_ties_the_linearised_price_to_the_inventories_whatever_agents_believe(solved):
+    """What is not supplied comes out of use or of stocks. So appendix C's linear 51, -5 and -2 cannot hold together."""
+    both = oilrisk.analyse(solved[1], "linearised", persistence=[0, 0.8, 0.95], periods=2).percent.sel(period=0)
+    np.testing.assert_allclose(both.sel(solution="linearised"), both.sel(solution="linearised, persistence 0.8"))
+    p = solved[2]["parameters"].value.to_series()
+    firms, homes = p.o1_0 + p.o2_0, p.oh1_0 + p.oh2_0
+
+    def found(price, us, others):
+        return p.sigma * price * (firms + homes / p.retail) - us * p.s1_0 - others * p.s2_0
+
+    linear = both.sel(variable=["Oil price", "US inventories", "Other inventories"]).values[1:]
+    lost = 15 * (p.os1_0 + p.os2_0)
+    np.testing.assert_allclose(found(*linear.T), lost, rtol=0.04)  # The rest is the fall in output and consumption.
+    assert found(51, -5, -2) < 0.6 * lost and linear[1, 0] < linear[2, 0] < linear[3, 0]
 
 
 @pytest.mark.slow

@@ -183,3 +183,28 @@ def test_an_unconverged_run_is_not_analysed():
         oilrisk.run({"kind": "solve", "model": "growth", "solver": {"max_iterations": 2}}, "run")
     with pytest.raises(oilrisk.InputError, match="did not converge"):
         oilrisk.analyse("run", "moments")
+
+
+PRICED = """
+parameters: {size: 0.1, b: 0.9}
+exogenous:
+  z: {process: ar1, rho: 0.5, sigma: 0.01, points: 3}
+  v: {process: markov, values: [0, 1], transition: [[1, 0], [1, 0]]}
+policies: [p]
+definitions: {supply: exp(z)*(1 - size*v)}
+equations: ['p = (1 - b)/supply + b*E[p(+1)]']
+steady_state: {p: 1}
+disruption: {state: v, size: size, supply: supply, shock: z, price: p, show: {Price: p}}
+"""
+
+
+@pytest.mark.usefixtures("short_simulation")
+def test_linearised_agents_price_each_surprise_as_if_it_would_last():
+    """To first order p moves by -(1 - b) z / (1 - b rho). The second surprise undoes the first."""
+    Path("model.yaml").write_text(PRICED)
+    analyses = {"both": {"type": "linearised", "persistence": [0, 0.95], "periods": 2}}
+    percent = oilrisk.run({"kind": "analyse", "solve": {"model": "model.yaml"}, "analyses": analyses}, "run")[
+        "both"
+    ].percent
+    np.testing.assert_allclose(percent[1:, :, 0], [[1 / (1 - 0.9 * rho), 0] for rho in (0.5, 0, 0.95)], atol=1e-8)
+    assert float(percent[0, 0, 0]) == pytest.approx(10 / 9, rel=1e-3)

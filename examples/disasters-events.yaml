@@ -1,6 +1,6 @@
-# The event restrictions of Baker, Bloom and Terry (2024), from their Dates_and_Data.dta
+# The VAR under the event restrictions of the 2024 article
 kind: panel-var
-data: {file: Dates_and_Data.dta}
+data: Dates_and_Data.dta
 unit: country
 time: [year, quarter]
 
