@@ -1,8 +1,7 @@
 # Jo's (2012) VAR, in which oil price uncertainty moves world activity, on simulated data
 kind: volatility-var
 
-# For real data, download Baumeister and Hamilton's (2019) workbook and EIA's daily futures prices, RCLC1d.xls.
-# docs/papers/jo-2012.md has the lines that replace these two.
+# The example jo has real data.
 data: simulated
 daily: simulated
 

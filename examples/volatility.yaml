@@ -5,6 +5,10 @@ kind: volatility
 # data: {file: DCOILWTICO.csv, transform: log-difference, scale: 100, demean: true}
 data: simulated
 
+errors: normal                # or student
+leverage: false
+predict: 0                    # periods ahead
+
 chains: 4
 draws: 2500
 seed: 0

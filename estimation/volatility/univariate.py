@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from oilrisk.cluster.pool import Chunk
-from oilrisk.estimation.chains.sampler import SEGMENT_NUMBERS, Layout
+from oilrisk.estimation.chains.sampler import Layout
 from oilrisk.estimation.chains.summary import diagnosed_dates
 from oilrisk.estimation.volatility import leverage, process_steps
 from oilrisk.estimation.volatility.observation_steps import Expected, draw_beta, draw_tails, student_log_density
@@ -31,6 +31,7 @@ from oilrisk.solvers.numerics import dense
 MEAN_LOG_SQUARE = -1.2704
 ROUNDING = 1e-9  # Of the root mean square.
 ZERO_OFFSET = 1e-4
+BATCH_NUMBERS = 30_000  # Of the paths that are drawn at once, so that they stay in the cache.
 FLAT = 1e4  # The prior standard deviation of a coefficient, in units of y over its regressor.
 
 
@@ -126,7 +127,7 @@ class Univariate:
         learnt, prior, rows = self._learnt(state), self.priors.numbers(), len(out["h"])
         if not self.whole_paths:
             state.setdefault("powers", np.zeros((4, len(self.y))))
-        squares, batch = self._squares(self.y), max(SEGMENT_NUMBERS // 10 // len(self.y), 1) if self.is_plain else 1
+        squares, batch = self._squares(self.y), max(BATCH_NUMBERS // len(self.y), 1) if self.is_plain else 1
         points, paths = np.empty((batch, len(state["parameters"]))), np.empty((batch, len(self.y)))
         for first in range(0, rows, batch):
             count = min(batch, rows - first)
@@ -136,22 +137,22 @@ class Univariate:
             else:
                 for _ in range(thin):
                     self._iterate(state, learnt, random, points, paths)
-            for row, point, h in zip(range(first, first + count), points, paths, strict=False):
-                self._keep(state, point, h, out, row)
+            self._keep(state, points[:count], paths[:count], {name: out[name][first : first + count] for name in out})
 
-    def _keep(self, state: Chunk, point: np.ndarray, h: np.ndarray, out: Chunk, row: int) -> None:
-        found = dict(zip(self.scalars, point, strict=False)) | {"h": h if self.whole_paths else h[self._dates]}
+    def _keep(self, state: Chunk, points: np.ndarray, paths: np.ndarray, out: Chunk) -> None:
+        """Fill `out` from some draws. Their beta and nu, if they have any, are the state's."""
+        found = dict(zip(self.scalars, points.T, strict=False)) | {"h": paths[:, self._dates]}
         for name, value in (found | {name: state[name] for name in ("nu", "beta") if name in state}).items():
-            out[name][row] = value
+            out[name][...] = value
         known = np.isfinite(self.y)
-        squares = (self.residuals(state.get("beta"))[known] ** 2 + self.offset) * np.exp(-h[known])
+        h = np.compress(known, paths, axis=1)
+        squares = (self.residuals(state.get("beta"))[known] ** 2 + self.offset) * np.exp(-h)
         if self.student:
-            density = student_log_density(squares, float(state["nu"]))
+            density = student_log_density(squares[0], float(state["nu"]))
         else:
-            density = -(squares.sum() + len(squares) * math.log(2 * math.pi)) / 2
-        out["log_likelihood"][row] = density - h[known].sum() / 2
-        if not self.whole_paths and state["progress"][0] > self.burn_in:
-            gap = h - state["centre"]
+            density = -(squares.sum(axis=1) + h.shape[1] * math.log(2 * math.pi)) / 2
+        out["log_likelihood"][:] = density - h.sum(axis=1) / 2
+        for gap in paths - state["centre"] if not self.whole_paths and state["progress"][0] > self.burn_in else ():
             for sums, term in zip(state["powers"], (1, gap, gap * gap, gap * gap * gap), strict=True):
                 sums += term
 

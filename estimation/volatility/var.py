@@ -62,7 +62,7 @@ class VolatilityVar:
     @property
     def _effects(self) -> dict[str, list[str]]:
         """The labels along lambda's dimensions."""
-        axes = {"affected": self.affected, "source": self.data.sources}
+        axes = {"affected": self.affected, "source": list(self.data.sources)}
         return {axis: [self.names[i] for i in numbers] for axis, numbers in axes.items() if len(numbers) > 1}
 
     def _lambda(self, coefficients: np.ndarray) -> np.ndarray:

@@ -160,7 +160,7 @@ def _picked(tree: xarray.DataTree, cases: list[str], figures: Figures, labels: d
         if group not in tree.children:
             raise _Absent(f"the results have no group '{group}'.{suggestion(group, tree.children)}")
         tree = tree.children[group]
-    numbers = {key: value for key, value in tree.attrs.items() if type(value) in (int, float)}
+    numbers = {str(key): value for key, value in tree.attrs.items() if type(value) in (int, float)}
     if name in numbers and name not in tree.data_vars and not labels:
         return float(numbers[name])
     known = [str(key) for key, array in tree.data_vars.items() if array.dtype.kind in "biuf"]

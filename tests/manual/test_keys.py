@@ -11,6 +11,7 @@ from ruamel.yaml import YAML, YAMLError
 from oilrisk._data import schema as data
 from oilrisk._jobs.panel.schema import PanelFile
 from oilrisk._jobs.protocol import JobFile
+from oilrisk._jobs.published import Published
 from oilrisk._kinds.uncertainty.schema import PanelSection
 from oilrisk._runs.job_files import KINDS
 from oilrisk.cluster.slurm.profile import Profile
@@ -51,6 +52,7 @@ SHARED = {
 }
 PLACES = {
     **SHARED,
+    ("jobs.md", "Published figures"): Published,
     ("profiles.md", None): Profile,
     ("global-models.md", None): ModelFile,
     ("linear-models.md", None): LinearFile,

@@ -135,7 +135,9 @@ class VolatilityJob(ReportingJob):
             if file.store_paths:
                 h = np.quantile(pooled(results["posterior"], ["h"])[0], QUANTILES, axis=0)
             else:
-                h = quantiles_from_powers(*map(results["sampler"].read, ("centre", "powers")), QUANTILES)
+                h = quantiles_from_powers(
+                    results["sampler"].read("centre"), results["sampler"].read("powers"), QUANTILES
+                )
             labels = {"quantile": QUANTILES, "time": self._sampler.time}
             results.put("data", data_group(self._series))
             results.put("volatility", Group({"sd": (list(labels), np.exp(h / 2))}, labels))
