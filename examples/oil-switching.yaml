@@ -19,10 +19,10 @@ data:
   inflation: {file: *monthly, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *monthly, column: OILPRICEx, transform: log-difference, scale: 100}
 mode: {starts: 2}
-burn_in: 10000
+burn_in: 16000
 draws: 1500
-thin: 20
-until: {max_draws: 6000}
+thin: 30
+until: {max_draws: 8000}
 evidence: {draws: 5000, prior_draws: 20000}
 
 published:

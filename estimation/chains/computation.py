@@ -30,6 +30,7 @@ MAX_DRAWS = 10_000_000
 GROWTH = 1.5
 # Each chain costs the coordinator a few milliseconds a step. Where many run at once, a step is several segments long.
 CHAINS_A_SEGMENT, MAX_SEGMENTS = 16, 40
+MEETING = 1000  # Iterations of burn-in after which the chains may share what they have learnt.
 
 
 class Until(Section):
@@ -77,12 +78,15 @@ class Chains:
 
     At the end `finish` is called, to derive further results from the stored draws. The chains' last states are stored
     too, under /sampler. A finished run can therefore go on, to the very draws that a longer run would have made.
+
+    `confer` is given all the chains' states at fixed points of the burn-in, and at its end, and may change them.
     """
 
     sampler: Sampler
     options: ChainOptions
     results: Results
     finish: Callable[[], None]
+    confer: Callable[[list[Chunk]], None] | None = None
 
     def start(self) -> Position:
         return Position()
@@ -93,9 +97,12 @@ class Chains:
             return self._begin(pool)
         segments = min(math.ceil(min(options.chains, pool.cores) / CHAINS_A_SEGMENT), MAX_SEGMENTS)
         if at.burnt < options.burn_in:
-            count = min(segments * iterations_a_segment(self.sampler), options.burn_in - at.burnt)
+            meeting = min((at.burnt // MEETING + 1) * MEETING, options.burn_in) if self.confer else options.burn_in
+            count = min(segments * iterations_a_segment(self.sampler), meeting - at.burnt)
             _move(pool, "burn-in", partial(_burn, self.sampler, count))
             at = replace(at, burnt=at.burnt + count)
+            if self.confer and at.burnt == meeting:
+                self.confer([pool.chunks[chain] for chain in range(options.chains)])
             return Step(at, {"stage": "Burn-in", "iterations": f"{at.burnt} of {options.burn_in}"})
         if at.drawn >= goal:
             return self._judge(at, pool)

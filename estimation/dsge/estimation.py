@@ -18,7 +18,7 @@ from oilrisk.estimation.chains import summary
 from oilrisk.estimation.chains.computation import MAX_DRAWS, ChainOptions, Chains, stored_draws
 from oilrisk.estimation.dsge import evidence
 from oilrisk.estimation.dsge.history import History
-from oilrisk.estimation.dsge.metropolis import Metropolis, layout_of
+from oilrisk.estimation.dsge.metropolis import Metropolis, confer, layout_of
 from oilrisk.estimation.dsge.mode import ModeOptions, ModeSearch, curvature_row, mode_group
 from oilrisk.estimation.dsge.posterior import Posterior
 from oilrisk.models.language.validation import Section
@@ -109,9 +109,16 @@ class Estimation:
         mode, covariance = (self.results["mode"].read(name) for name in ("point", "point_covariance"))
         seconds, layout = posterior.seconds(len(expander.classes), len(expander.states)), layout_of(expander.free)
         sampler = Metropolis(
-            posterior, posterior.priors.values, mode, covariance, self.options.burn_in, layout, seconds
+            posterior,
+            posterior.priors.values,
+            mode,
+            covariance,
+            self.options.burn_in,
+            layout,
+            seconds,
+            self.options.chains,
         )
-        return Chains(sampler, self.options, self.results, lambda: None)
+        return Chains(sampler, self.options, self.results, lambda: None, confer)
 
     def _draws(self) -> tuple[np.ndarray, int]:
         """By (chain, draw, parameter), as many as fit in memory; and how far apart they are."""

@@ -37,7 +37,7 @@ ACCEPTANCE = 0.25
 DEGREES, BLOCK_DEGREES = 10, 6
 REFRESH = 50
 WALK, AUTOREGRESSION, BLOCK = range(3)
-TURNS = BLOCK, BLOCK, AUTOREGRESSION, BLOCK, BLOCK, WALK
+TURNS = BLOCK, BLOCK, BLOCK, AUTOREGRESSION, BLOCK, BLOCK, BLOCK, WALK
 MEMORY = 5  # Iterations for each parameter, over which a chain's recent position is averaged.
 STATISTICS = ["lp", "log_likelihood", "acceptance_rate", *REASONS]
 
@@ -48,7 +48,10 @@ def layout_of(names: Sequence[str]) -> Layout:
 
 @dataclass(frozen=True)
 class Metropolis:
-    """Samples `density`, from around `mode`. `values` turns a point into the parameters of the `layout`."""
+    """Samples `density`, from around `mode`. `values` turns a point into the parameters of the `layout`.
+
+    So many `chains` share what they learn, by `confer`.
+    """
 
     density: Callable[[np.ndarray], Density]
     values: Callable[[np.ndarray], np.ndarray]
@@ -57,6 +60,7 @@ class Metropolis:
     burn_in: int
     layout: Layout
     seconds: float
+    chains: int = 1
 
     def start(self, random: np.random.Generator) -> Chunk:
         """Half as far again from the mode as a posterior draw would be, or nearer if there is no solution."""
@@ -133,18 +137,35 @@ class Metropolis:
         return float(DEGREES + ((state["inverse"] * (u - state["mean"])).sum(axis=1) ** 2).sum())
 
     def _adapt(self, state: Chunk, count: int, move: int, chance: float) -> None:
-        """The curvature at the mode counts for as many iterations as it would take to learn a covariance."""
+        """The curvature at the mode counts for as many iterations as all chains would take to learn a covariance."""
         size, gap = len(self.mode), state["point"] - state["mean"]
         steps = state["steps"] + np.eye(3)[move] * (chance - ACCEPTANCE) / (count / 2 + 10) ** 0.6
         state["steps"] = np.minimum(steps, [np.inf, 0, 0])
         state["mean"] = state["mean"] + 2 * gap / (count + 20 * size)
-        state["covariance"] = state["covariance"] + (np.outer(gap, gap) - state["covariance"]) / (
-            count + 50 + 4 * size**2
-        )
+        weight = 2 / (count + 100 + 8 * size**2 / self.chains)
+        state["covariance"] = state["covariance"] + weight * (np.outer(gap, gap) - state["covariance"])
         state["recent"] = state["recent"] + (state["point"] - state["recent"]) / (MEMORY * size)
         drift = (state["recent"] - state["mean"]) ** 2
         state["wandering"] = state["wandering"] + (drift - state["wandering"]) / (count + 50 * size)
         if count % REFRESH == 0:
-            lower = dense.cholesky(state["covariance"])
-            if np.isfinite(inverse := dense.solve(lower, np.eye(size))).all():
-                state["lower"], state["inverse"] = lower, np.ascontiguousarray(inverse)
+            _factorise(state)
+
+
+def confer(states: list[Chunk]) -> None:
+    """Give every chain the moments of them all. One chain alone seldom meets each long tail during its burn-in."""
+    pooled = {
+        name: np.mean([one[name] for one in states], axis=0) for name in ("mean", "covariance", "wandering", "steps")
+    }
+    gaps = np.array([one["mean"] for one in states]) - pooled["mean"]
+    between = np.einsum("ci,cj->ij", gaps, gaps) / len(states)
+    pooled["covariance"] += between
+    pooled["wandering"] += between.diagonal()
+    for state in states:
+        state |= {name: values.copy() for name, values in pooled.items()}
+        _factorise(state)
+
+
+def _factorise(state: Chunk) -> None:
+    lower = dense.cholesky(state["covariance"])
+    if np.isfinite(inverse := dense.solve(lower, np.eye(len(lower)))).all():
+        state["lower"], state["inverse"] = lower, np.ascontiguousarray(inverse)
