@@ -21,7 +21,7 @@ regressions:
       terror: &terror {column: tershock, jump: jump, mean: 4, lag: 1}
     outcome: ydgdp
     endogenous: [level, volatility]
-    only_where: [cs_index_ret, cs_index_vol]    # the sample that both have
+    also_complete: [cs_index_ret, cs_index_vol]    # the sample that both have
     instruments: &disasters [natural, coup, revolution, terror]
   micro:
     data: *panel

@@ -42,16 +42,23 @@ def _mention(file: str) -> re.Pattern[str]:
 
 
 def located(names: Iterable[str], folder: Path) -> dict[str, Path]:
-    """Those of the files that are in `folder` or below it. One with the very name wins, and else the latest vintage."""
+    """The files that are in `folder` or below it. The very name wins, then the last vintage, then the newest."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such directory.")
-    paths = [Path(root, name) for root, _, inside in islice(os.walk(folder.absolute()), MAX_FOLDERS) for name in inside]
-    paths, found = [path for path in paths if not path.name.startswith((".", "~$"))], {}
+    paths, found = list[Path](), {}
+    for root, folders, inside in islice(os.walk(folder.absolute(), followlinks=True), MAX_FOLDERS):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        paths += [Path(root, name) for name in inside if not name.startswith((".", "~$"))]
     for name in names:
         patterns = [name, *catalogue()["files"][name].get("also", ())]
         fits = [path for path in paths if any(fnmatch(path.name.lower(), one.lower()) for one in patterns)]
-        if fits:
-            found[name] = max((path.name == name, path.name, -len(path.parts), path) for path in fits)[-1]
+        ranks = [
+            (path.name == name, re.findall(r"\d+", path.stem), path.stat().st_mtime, -len(path.parts), path)
+            for path in fits
+            if os.access(path, os.R_OK)
+        ]
+        if ranks:
+            found[name] = max(ranks)[-1]
     return found
 
 
@@ -96,15 +103,18 @@ def write_out(name: str, folder: Path, data: Path | None, *, with_model: bool) -
     for job in chosen:
         texts |= _copies(jobs[job], folder, found, with_model=with_model)
     for path, text in texts.items():
-        if path.exists() and (path.is_dir() or path.read_bytes() != text.encode()):
+        if path.exists() and (path.is_dir() or _bare(path.read_bytes(), found) != _bare(text.encode(), found)):
             raise InputError(f"{path}: already exists, and is left as it is. Move it away first.")
     for path, text in texts.items():
         write_text(path, text)
     lines = [f"Wrote {' and '.join(map(str, texts))}. Run {'it' if len(chosen) == 1 else 'them'} with:"]
     lines += [f"  oilrisk run {folder / job}.yaml --out runs/{job}" for job in chosen]
+    lines += ["", "It reads:" if len(chosen) == 1 else "They read:", *(f"  {path}" for path in found.values())] * bool(
+        found
+    )
     if missing := [file for file in needed if file not in found and not (folder / file).exists()]:
         where = f"These are not in {data}" if data else "These files are needed"
-        lines += ["", f"{where}. Put them beside the job, or write it out afresh with --data:", *_sources(missing)]
+        lines += ["", f"{where}. Put them beside the job, or write it out again with --data:", *_sources(missing)]
     return lines
 
 
@@ -116,9 +126,19 @@ def _copies(job: Path, folder: Path, found: dict[str, Path], *, with_model: bool
         model = {folder / f"{line[1]}-model.yaml": shipped_models()[line[1]].read_text(encoding="utf-8")}
         text = text.replace(line[0], f"model: {line[1]}-model.yaml")
     for name, path in found.items():
-        try:
-            quoted = json.dumps(str(path), ensure_ascii=False).encode().decode()
-        except UnicodeError:
-            raise InputError(f"{path!r}: this path is not valid text, so a job cannot name it.") from None
-        text = _mention(name).sub(r"\g<1>" + quoted.replace("\\", "\\\\"), text)
+        text = _mention(name).sub(r"\g<1>" + _quoted(path).decode().replace("\\", "\\\\"), text)
     return {folder / job.name: text} | model
+
+
+def _quoted(path: Path) -> bytes:
+    try:
+        return json.dumps(str(path), ensure_ascii=False).encode()
+    except UnicodeError:
+        raise InputError(f"{path!r}: this path is not valid text, so a job cannot name it.") from None
+
+
+def _bare(copy: bytes, found: dict[str, Path]) -> bytes:
+    """A copy as it was before those files were found. Such a one may be replaced."""
+    for name, path in found.items():
+        copy = copy.replace(_quoted(path), name.encode())
+    return copy

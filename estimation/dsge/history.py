@@ -84,11 +84,11 @@ class History:
     def _kept_positive(self, path: np.ndarray, steady: np.ndarray) -> np.ndarray:
         """To first order a relative deviation is one in logs, and read in that way it cannot cross zero.
 
-        An observed variable keeps its data, and one that is shown keeps the sum of its contributions.
+        An observed variable keeps its data.
         """
         model = self.posterior.source.expander.model
-        logs = np.isin(model.variables, [name for name in model.file.positive if name not in self.shown]) & (steady > 0)
-        path = path.copy()
+        logs = np.isin(model.variables, model.file.positive) & (steady > 0)
+        logs[self.posterior.observed], path = False, path.copy()
         path[:, logs] = steady[logs] * np.exp(path[:, logs] / steady[logs] - 1)
         return path
 

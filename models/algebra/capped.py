@@ -15,18 +15,18 @@ import numpy as np
 REACH = 9  # In standard deviations; nothing lies further out.
 NODES_A_SIGMA, MOST_NODES = 2, 1500
 SETTLING = 50  # Periods in which rounding errors leave the upper tail, where exp(z) magnifies them.
+NEEDS = "capped_log_mean(average, rho, sigma, low, high) needs low < log(average) < high, |rho| < 1 and sigma >= 0."
 DIGITS = 9  # Rounded, so that every machine's BLAS gives the same bits.
 
 
 @lru_cache(maxsize=256)
 def capped_log_mean(average: float, rho: float, sigma: float, low: float, high: float) -> float:
-    """The `mean` at which exp(z) has this `average`; NaN if the arguments make no process.
-
-    An average that the caps rule out gives a mean at which z never leaves the nearer cap.
-    """
+    """The `mean` at which exp(z) has this `average`; NaN if there is none."""
     from scipy.optimize import brentq
 
     if not (average > 0 and abs(rho) < 1 and sigma >= 0 and low < high and math.isfinite(average + sigma + high - low)):
+        return math.nan
+    if not low < math.log(average) < high:
         return math.nan
     if sigma == 0:
         return math.log(average)
@@ -36,7 +36,7 @@ def capped_log_mean(average: float, rho: float, sigma: float, low: float, high: 
 
     lowest, highest = low - REACH * sigma / (1 - rho), high + REACH * sigma / (1 - rho)
     if gap(lowest) >= 0 or gap(highest) <= 0:
-        return lowest if gap(lowest) >= 0 else highest
+        return math.nan
     return round(float(brentq(gap, lowest, highest, xtol=1e-12)), DIGITS)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from oilrisk.models.algebra import graph
+from oilrisk.models.algebra import capped, graph
 from oilrisk.models.algebra.graph import Node, parameter, variable, without_risk
 from oilrisk.models.algebra.roots import origins_of, sizes
 from oilrisk.models.global_form.model import EXOGENOUS, Model
@@ -80,7 +80,9 @@ class Calibration:
         value = float(graph.evaluate([node], self.values)[0])
         if not np.isfinite(value):
             used = [f"{leaf.label} = {self.values[leaf]:.6g}" for leaf in leaves(node)[:6]]
-            raise self.model.document.error(key, f"evaluates to {value}{' with ' * bool(used)}{', '.join(used)}.")
+            cause = f"evaluates to {value}{' with ' * bool(used)}{', '.join(used)}."
+            written = str(self.model.file.parameters.get(str(key[-1]))) if key[0] == "parameters" else ""
+            raise self.model.document.error(key, f"{cause} {capped.NEEDS}" if "capped_log_mean" in written else cause)
         return value
 
     def _hold(self, name: str, value: float) -> None:

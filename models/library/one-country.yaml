@@ -55,8 +55,8 @@ parameters:
   least_p: 0.00001
   most_pe: 1
   most_pg: 0.8
-  mean_lpe: capped_log_mean(p_e, rho_pe, sigma_pe, log(least_p), log(most_pe))
-  mean_lpg: capped_log_mean(p_g, rho_pg, sigma_pg, log(least_p), log(most_pg))
+  mean_lpe: capped_log_mean(max(p_e, 1.01*least_p), rho_pe, sigma_pe, log(least_p), log(most_pe))
+  mean_lpg: capped_log_mean(max(p_g, 1.01*least_p), rho_pg, sigma_pg, log(least_p), log(most_pg))
 
   # The rest follows: output and the oil price are one in the steady state.
   share_e: p_e/(1 - q_e + p_e)                      # of quarters in a disaster

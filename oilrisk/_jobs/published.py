@@ -14,11 +14,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from oilrisk._jobs.protocol import Job, Summary
 from oilrisk.models.language.document import Document, Key, suggestion
-from oilrisk.models.language.validation import Expression, Section, validate
+from oilrisk.models.language.validation import Expression, Section, number_or_text, validate
 from oilrisk.storage.results import Results
 
 if TYPE_CHECKING:
@@ -29,15 +29,22 @@ if TYPE_CHECKING:
 KEY = "published"
 MAX_ROWS = 1000
 
-Label = Expression | Annotated[list[Expression], Field(min_length=1)]
+
+def _labels(value: Any) -> Any:
+    if isinstance(value, dict) or value == []:
+        raise ValueError("expected a label, or a list of labels")
+    return list(map(number_or_text, value)) if isinstance(value, list) else number_or_text(value)
+
+
+Label = Annotated[Any, PlainValidator(_labels)]
 
 
 class Figures(Section):
     """One row, or one for each combination of the lists under `case` and `at`. `value` is nested as those lists are."""
 
-    value: Any
+    value: Any = None
     of: str
-    case: Label | None = None
+    case: Label = None
     at: dict[str, Label] = Field(default_factory=dict)
     reduce: Literal["min", "max", "mean", "median", "sum", "negative"] | None = None
     relative_to: dict[str, Expression] | None = None
@@ -79,12 +86,13 @@ def without(document: Document) -> Document:
 def attach(tables: Mapping[str, Mapping[str, Figures]], job: Job, document: Document) -> None:
     """Put the tables into the job's record, if they name just the cases that it has."""
     cases = [case["label"] for case in job.record.get("cases", ())]
+    choices = f" The first labels are: {'; '.join(cases[:12])}."
     for key, figures in _entries(tables):
         named = [*figures.lists.get("case", [figures.case]), (figures.relative_to or {}).get("case")]
         if cases and figures.case is None:
-            raise document.error((*key, "case"), f"this key is required in a sweep.{suggestion('', cases)}")
+            raise document.error((*key, "case"), f"this key is required in a sweep.{choices}")
         for name in (name for name in named if name is not None and _text(name) not in cases):
-            cause = f"no case is labelled '{_text(name)}'.{suggestion(_text(name), cases)}"
+            cause = f"no case is labelled '{_text(name)}'.{choices}"
             raise document.error((*key, "case"), cause if cases else "the job has no `sweep`.")
     if tables:  # As lists, since the order of stored keys is not kept.
         job.record[KEY] = [
@@ -165,12 +173,14 @@ def _picked(tree: xarray.DataTree, cases: list[str], figures: Figures, labels: d
         return float(numbers[name])
     known = [str(key) for key, array in tree.data_vars.items() if array.dtype.kind in "biuf"]
     if name not in known:
-        raise _Absent(f"{figures.of} is no array of numbers.{suggestion(name, [*known, *numbers])}")
+        hint = suggestion(name, [*known, *numbers]) if groups else " Write it as GROUP/VARIABLE."
+        raise _Absent(f"{figures.of} is no array of numbers.{hint}")
     values = tree.dataset[name]
     for dimension, label in labels.items():
         if dimension not in values.dims:
             raise _Absent(f"{figures.of} has no dimension '{dimension}'.{suggestion(dimension, map(str, values.dims))}")
-        values = values.isel({dimension: _position(dimension, label, values[dimension].values)})
+        values = values.isel({dimension: _positions(dimension, label, values[dimension].values)})
+    values = values.squeeze()
     if values.ndim and not figures.reduce:
         raise _Absent(f"pick a label along {' and '.join(map(str, values.dims))} under `at`, or add `reduce`.")
     array = values.to_numpy()
@@ -179,7 +189,8 @@ def _picked(tree: xarray.DataTree, cases: list[str], figures: Figures, labels: d
     return float(getattr(np, figures.reduce or "sum")(array))
 
 
-def _position(dimension: str, label: str | float, labels: np.ndarray) -> int:
+def _positions(dimension: str, label: str | float, labels: np.ndarray) -> np.ndarray:
+    """Of dates, all those in the period that the `label` names."""
     import pandas as pd
 
     found = np.array([str(one) == _text(label) for one in labels])
@@ -187,7 +198,8 @@ def _position(dimension: str, label: str | float, labels: np.ndarray) -> int:
         found = np.isclose(labels, label, rtol=1e-6, atol=1e-12)
     elif labels.dtype.kind == "M":
         with contextlib.suppress(ValueError):
-            found = labels == pd.Period(_text(label)).start_time.to_datetime64()
+            period = pd.Period(_text(label))
+            found = np.asarray(pd.DatetimeIndex(labels).to_period(period.freq) == period)
     if not found.any():
         raise _Absent(f"there is no {dimension} '{_text(label)}'.{suggestion(_text(label), map(str, labels))}")
-    return int(found.argmax())
+    return np.flatnonzero(found)

@@ -32,8 +32,11 @@ def test_downloads_are_found_under_their_other_names_in_a_folder_with_any_name()
     (folder := Path('my "data" #1: \\ é, {x}', "unzipped")).mkdir(parents=True)
     for name in "fredmd_2019-09.csv", "fredmd_2024-07.csv", "DATA_BH_BASELINE (1).xlsx", "._RCLC1d.xls":
         (folder / name).touch()
+    (folder / "RCLC1d.xls").symlink_to("gone")
+    cli("examples", "jo-2012")  # A copy that has no paths yet may be replaced.
     said = cli("examples", "jo-2012", "--data", folder.parent).output
     assert "RCLC1d.xls: Daily prices" in said and "fredmd.csv:" not in said and said.count("oilrisk run") == 4
+    assert "fredmd_2024-07.csv" in said
     job = parse_document(Path("jo-tables.yaml").read_text(), "job").data
     assert job["data"]["activity"]["file"] == str(folder.absolute() / "DATA_BH_BASELINE (1).xlsx")
     assert job["sweep"][5]["data.activity"]["file"].endswith("2024-07.csv") and job["daily"] == "RCLC1d.xls"

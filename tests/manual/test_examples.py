@@ -86,4 +86,4 @@ def test_the_guide_to_estimation_recovers_its_parameters():
     follow(DOCS / "how-to" / "estimate.md")
     mode = oilrisk.open("runs/trial")["mode"]
     for name, truth in {"rho": 0.7, "sigma": 0.5}.items():
-        assert abs(mode["value"].sel(parameter=name) - truth) < 3 * mode["sd"].sel(parameter=name)
+        assert abs(mode["value"].sel(parameter=name) - truth) < 3 * mode["sd"].sel(parameter=name) < 0.2

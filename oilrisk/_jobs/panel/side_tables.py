@@ -83,6 +83,8 @@ def _places(
     units = np.array(labels.among((str(section.same_as.get(name, name)) for name in written), rows.unique(0)))
     when = labels.names(table[time])
     place = rows.get_indexer(pd.MultiIndex.from_arrays([units, when]))
+    if times.frequency and len(time) > 1 and time != file.time:  # Month 2 of a year is not its quarter 2.
+        place[:] = -1
     dated = table[time].notna().all(axis=1).to_numpy()
     if times.frequency and (unplaced := dated & (place < 0)).any():
         cells = reader.cells(section, key, unit)

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from oilrisk.estimation.dsge.history import SOURCES
+
 if TYPE_CHECKING:
     import xarray
 
 SMALL_SHOCKS, LARGE_SHOCKS = 0.05, 5  # Root mean squares, in standard deviations.
 FEWEST_VALUES = 20
 TREND = 0.95  # A correlation with time.
-FAR_MEAN, NEAR_MEAN = 1, 0.5  # In the series' own standard deviations. Between the two, the mean's error decides.
+FAR_MEAN, NEAR_MEAN = 3, 0.5  # In the series' own standard deviations. Between the two, the mean's error decides.
 MEAN_ERRORS = 3
 FAR_SPREAD = 10  # A ratio of standard deviations.
 FAR_MODE = 3  # A ratio to the nearer end of the prior's central 99.6%.
@@ -50,16 +52,17 @@ def _observed(tree: xarray.DataTree) -> dict[str, pd.Series]:
 
 def _far_means(tree: xarray.DataTree) -> list[str]:
     """An estimate can hide a wrong mean in a root near one and a far start, and then needs no unusual shocks."""
-    steady, faults = tree["steady_state"].dataset["value"].to_series(), []
-    means = tree["moments"].dataset["mean"].to_series() if "moments" in tree.children else steady
+    levels = tree["decomposition"].dataset.contribution.sel(source=SOURCES[1:]).sum("source")
+    means, faults = levels.mean("time").to_series(), []
     for name, values in _observed(tree).items():
-        mean, present = means.get(name, steady[name]), values.dropna()
+        mean, present = means[name], values.dropna()
         rho = np.clip(present.autocorr(), 0, 0.999) if present.iloc[1:].std() and present.iloc[:-1].std() else 0
         error = np.sqrt((1 + rho) / (1 - rho) / len(present))
         if abs(present.mean() - mean) > np.clip(MEAN_ERRORS * error, NEAR_MEAN, FAR_MEAN) * present.std():
             faults.append(f"a mean of {present.mean():.3g} for '{name}', against the model's {mean:.3g}")
     fault = f"the steady state is far from the data, which have {'; and '.join(faults)}."
-    return [f"{fault} {CURE} A parameter that is held at a poor value can do this too."] if faults else []
+    others = "A parameter that is held at a poor value can do this too, and so can chance in a very persistent series."
+    return [f"{fault} {CURE} {others}"] if faults else []
 
 
 def _spreads(tree: xarray.DataTree) -> str:

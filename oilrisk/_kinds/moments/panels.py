@@ -58,6 +58,8 @@ def with_regressions(document: Document, folder: Path, read: dict[str, Any]) -> 
     }
     hashes = {name: digest for job in jobs.values() for name, digest in job.record["input_hashes"].items()}
     doubts = [f"regressions.{measure}: {text}" for measure, job in jobs.items() for text in job.early_warnings()]
+    if len(jobs) > 1 and not set.intersection(*(set(job.sample[1]) for job in jobs.values())):
+        doubts.append("the two `regressions` have no unit in common by name, so they count as independent.")
     return replace(document, data=data), {
         "input_hashes": read.get("input_hashes", {}) | hashes,
         "data_warnings": [*read.get("data_warnings", ()), *doubts],

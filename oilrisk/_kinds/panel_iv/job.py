@@ -64,8 +64,8 @@ class IvJob(PanelJob):
         return np.column_stack([self.columns[name] for _, name in columns])
 
     def _known(self, columns: list[tuple[Key, str]]) -> np.ndarray:
-        """The rows that have these columns, and those under `only_where`."""
-        names = [*(name for _, name in columns), *(self._file.only_where or ())]
+        """The rows that have these columns, and those under `also_complete`."""
+        names = [*(name for _, name in columns), *(self._file.also_complete or ())]
         return np.asarray(np.isfinite([self.columns[name] for name in names]).all(axis=0))
 
     def sample_warnings(self) -> list[str]:

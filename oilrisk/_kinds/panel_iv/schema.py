@@ -24,7 +24,7 @@ class IvFile(PanelFile):
     endogenous: Columns
     instruments: Columns
     controls: Columns | None = None
-    only_where: Columns | None = None
+    also_complete: Columns | None = None
     leave_one_out: bool | None = None
     forecastability: dict[str, Forecastability] = Field(default_factory=dict, max_length=20)
 
@@ -33,7 +33,9 @@ class IvFile(PanelFile):
         return [(("outcome",), self.outcome), *(((key, n), x) for key in lists for n, x in enumerate(lists[key]))]
 
     def columns(self) -> list[tuple[Key, str]]:
-        needed: list[tuple[Key, str]] = [(("only_where", n), name) for n, name in enumerate(self.only_where or [])]
+        needed: list[tuple[Key, str]] = [
+            (("also_complete", n), name) for n, name in enumerate(self.also_complete or [])
+        ]
         return (
             self.regression_columns()
             + needed

@@ -150,7 +150,8 @@ class VolatilityJob(ReportingJob):
     def sections(self, tree: xarray.DataTree) -> list[Section]:
         from oilrisk._kinds.volatility.report import sections
 
-        return sections(tree)
+        beta = tree["posterior"].dataset["beta"].mean(["chain", "draw"]).values if self._sampler.regressors else None
+        return sections(tree, self._sampler.residuals(beta))
 
     def reach(self) -> Reach:
         return Reach(self._file.chains) if self._sampler.is_plain else Reach(self._file.chains, threads=MOSTLY_PYTHON)

@@ -23,6 +23,7 @@ def names_of(mean: Mean | None) -> list[str]:
 
 def read_regressors(reader: Reader, mean: Mean, series: pd.Series, ahead: int) -> np.ndarray:
     """As (regressors, periods + ahead), in the order of `names_of`. The series' own lags are not known ahead."""
+    kept, series = series.index, series.reindex(_without_gaps(series.index))
     names, error, y = names_of(mean), reader.document.error, series.to_numpy()
     for name in (name for name in mean.regressors if names.count(name) > 1):
         raise error(("mean", "regressors", name), "the mean has a term of this name already; rename it.")
@@ -37,7 +38,21 @@ def read_regressors(reader: Reader, mean: Mean, series: pd.Series, ahead: int) -
     if found := first_dependent(table, np.linalg.norm(table, axis=0)):
         name, others = [*names, series.name][found[0]], " and ".join(f"'{names[at]}'" for at in found[1])
         raise error(("mean",), f"'{name}' {f'follows exactly from {others}' if others else 'is always zero'}.")
-    return np.array(rows)
+    return np.array(rows)[:, np.append(series.index.isin(kept), [True] * ahead).astype(bool)]
+
+
+def _without_gaps(index: pd.Index, before: int = 0, after: int = 0) -> pd.Index:
+    """With the periods that were dropped, and some more at either end. Trading days are left as they are."""
+    if frequency(index) == "daily":
+        return index
+    numbers = index.asi8 if isinstance(index, pd.PeriodIndex) else index.to_numpy()
+    step = np.gcd.reduce(np.diff(numbers))
+    whole = np.arange(numbers[0] - before * step, numbers[-1] + after * step + 1, step)
+    return (
+        pd.PeriodIndex.from_ordinals(whole, freq=index.freqstr)
+        if isinstance(index, pd.PeriodIndex)
+        else pd.Index(whole)
+    )
 
 
 def _column(reader: Reader, section: Regressor, key: Key, series: pd.Series, ahead: int) -> np.ndarray:
@@ -45,10 +60,17 @@ def _column(reader: Reader, section: Regressor, key: Key, series: pd.Series, ahe
     own = reader.series(section, key, default_frequency=frequency(index))
     if frequency(own.index) != frequency(index) or own.reindex(index).isna().all():
         raise error(key, f"its {span(own.index)}, do not go with the series' {span(index)}.")
-    if frequency(index) is None and not len(index) <= len(own) <= len(index) + ahead:
-        raise error(key, f"without dates it goes by position, but it has {len(own):,} values for {len(index):,}.")
-    later = np.append(own[own.index > index[-1]], np.full(ahead, np.nan))[:ahead]
-    values = _lagged(np.r_[own[own.index < index[0]], own.reindex(index), later], section.lag)[-len(index) - ahead :]
+    if frequency(index) is None and not index[-1] <= own.index[-1] <= index[-1] + ahead:
+        cause = (
+            f"it has {own.index[-1]:,} values, and may have the series' {index[-1]:,} and up to {ahead} to predict with"
+        )
+        raise error(key, f"without dates it goes by position, but {cause}.")
+    if frequency(index) == "daily":
+        later = np.append(own[own.index > index[-1]], np.full(ahead, np.nan))[:ahead]
+        values = np.r_[own[own.index < index[0]], own.reindex(index), later]
+    else:
+        values = own.reindex(_without_gaps(index, section.lag, ahead)).to_numpy()
+    values = _lagged(values, section.lag)[-len(index) - ahead :]
     if np.isnan(values[len(index) :]).any():
         cause = (
             f"`predict` needs {ahead} value(s) of it beyond {index[-1]}. Extend it, give it a `lag`, or predict less."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from oilrisk._report.headline import Headline, paths_of
@@ -15,19 +16,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def sections(tree: xarray.DataTree) -> list[Section]:
+def sections(tree: xarray.DataTree, residuals: np.ndarray) -> list[Section]:
     draws = _parameters(tree)
     sd, (series,) = tree["volatility"].dataset.sd.load(), tree["data"].data_vars.values()
 
     def draw(axes: Axes, index: int) -> None:
-        axes.plot(series.time, abs(series), ".", color="#999999", markersize=1.5, label="Absolute value", zorder=0)
+        axes.plot(series.time, abs(residuals), ".", color="#999999", markersize=1.5, label="Absolute value", zorder=0)
         fan(axes, sd, "time", [0.95])
 
+    subject = f"the shock to {series.name}" if "beta" in tree["posterior"].dataset else str(series.name)
     table = Table("posterior", "Posterior", summary_frame(tree).loc[list(draws)])
-    figure = Figure("volatility", "Volatility", [f"Standard deviation of {series.name}"], draw)
+    figure = Figure("volatility", "Volatility", [f"Standard deviation of {subject}"], draw)
     return [
         Section("Parameters", figures=[densities("posterior", tree, draws)], tables=[table]),
-        Section("Volatility", figures=[figure], tables=[path_table(sd, str(series.name))], detail=True),
+        Section("Volatility", figures=[figure], tables=[path_table(sd, subject)], detail=True),
         *([_prediction(tree["prediction"].to_dataset(), series)] if "prediction" in tree.children else []),
         diagnostics(tree, draws),
     ]

@@ -113,6 +113,8 @@ def _cut(frame: pd.DataFrame, file: VarFile, document: Document) -> tuple[pd.Dat
         raise document.error(("sample" if file.sample else "data",), f"{cause}. The data have {span(frame.index)}.")
     window = np.arange(first - lead, first)
     if file.training_sample:
+        if file.training != VarFile.model_fields["training"].default:
+            raise document.error(("training",), "give either this or `training_sample`, not both.")
         window = np.flatnonzero(within(frame.index, file.training_sample, document, ("training_sample",)))
         if len(window) < MIN_TRAINING or window[-1] > rows[-1]:
             cause = f"it needs {MIN_TRAINING} periods or more, and none after the sample. The data have"

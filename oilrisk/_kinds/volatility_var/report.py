@@ -128,7 +128,7 @@ def _responses(values: xarray.Dataset, source: str, affected: list[str]) -> Sect
         axes.axhline(0, color="black", linewidth=0.6)
 
     title = f"Responses to {values.shock:g} times the uncertainty of {source}"
-    figure = Figure("responses", title, ["Log uncertainty", *values["variable"].values], draw, "Periods")
+    figure = Figure("responses", title, [f"Log uncertainty of {source}", *values["variable"].values], draw, "Periods")
     rows = values.response.sel(variable=affected, quantile=LEVELS).transpose("variable", ...)
     text = [f"The shock adds {np.log(values.shock):.2f} to the log standard deviation, and moves nothing else."]
     return Section("Responses", text, [figure], [by_period("responses", title, rows, ".3f")])
@@ -138,7 +138,7 @@ def _counterfactual(values: xarray.Dataset, source: str) -> Section:
     cases = values.stack(case=["episode", "variable"])
 
     def draw(axes: Axes, index: int) -> None:
-        histogram(axes, cases.held.isel(case=index), label="Had uncertainty stayed as it was")
+        histogram(axes, cases.held.isel(case=index), label=f"Had the uncertainty of {source} stayed as it was")
         axes.axvline(cases.predicted.isel(case=index).median(), color="C1", linestyle="--", label="Median prediction")
 
     columns = {"S.d. before": cases.sd_before, "S.d.": cases.sd, "Actual": cases.actual}

@@ -63,7 +63,7 @@ def test_an_sbatch_that_timed_out_but_was_heard_is_not_repeated(wrap):
     assert "Submitted SLURM job 8" in submit().output and len(calls("sbatch --parsable")) == 1
 
 
-def test_the_shells_defaults_apply_only_where_the_profile_is_silent(wrap, monkeypatch):
+def test_the_shells_defaults_apply_also_complete_the_profile_is_silent(wrap, monkeypatch):
     for name in "ACCOUNT", "TIMELIMIT", "MEM_PER_CPU", "NO_REQUEUE", "QOS":
         monkeypatch.setenv(f"SBATCH_{name}", "1")
     wrap("sbatch", 'env | grep ^SBATCH_ > "$HERE/seen"; echo 7; exit')

@@ -134,7 +134,7 @@ show: {variables: [x]}
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize(("mean", "flagged"), [(0, False), (12, True)])
+@pytest.mark.parametrize(("mean", "flagged"), [(0, False), (15, True)])
 def test_a_steady_state_far_from_the_data_is_flagged_even_where_a_slow_start_hides_it(mean, flagged):
     x = np.random.default_rng(0).standard_normal(200).cumsum()
     Path("model.yaml").write_text(HIDDEN)

@@ -53,6 +53,16 @@ def test_bad_tables_of_returns_are_refused(keys, message):
         job_files.prepare(JOB | {"aggregate": {"x": BY_DAY | keys}})
 
 
+def test_a_month_is_not_taken_for_the_quarter_of_its_number():
+    RETURNS.assign(year=DAYS.year, month=DAYS.month).to_csv("returns.csv", index=False)
+    panel = PANEL.assign(year=PANEL.quarter.str[:4].astype(int), quarter=PANEL.quarter.str[-1].astype(int))
+    keys = JOB | {"data": {"file": panel}, "time": ["year", "quarter"]}
+    by_month, by_day = (
+        job_files.prepare(keys | {"aggregate": {"x": BY_DAY | {"time": time}}}) for time in (["year", "month"], "day")
+    )
+    np.testing.assert_array_equal(by_month.columns["x"], by_day.columns["x"])
+
+
 @given(st.integers(0, 1000), st.floats(0.01, 0.3))
 def test_censoring_drops_just_what_winsorising_moves_even_after_it(seed, share):
     values = np.append(np.random.default_rng(seed).standard_normal(200), np.nan)
@@ -65,5 +75,5 @@ def test_censoring_a_pile_of_ties_is_warned_of_and_rows_can_be_limited_to_anothe
     panel = PANEL.assign(w=np.maximum(PANEL.y + PANEL.z, 0), some=PANEL.y.where(PANEL.index % 12 > 1))
     job = job_files.prepare(JOB | {"data": {"file": panel}, "derive": {"x": {"column": "w", "censor": 0.01}}})
     assert f"`censor` drops {(panel.w == 0).sum() + 1} of 72" in job.early_warnings()[0]
-    limited = job_files.prepare(JOB | {"data": {"file": panel}, "endogenous": "w", "only_where": "some"})
+    limited = job_files.prepare(JOB | {"data": {"file": panel}, "endogenous": "w", "also_complete": "some"})
     assert "60 rows" in limited.describe()[1]

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import oilrisk
+from oilrisk._runs import job_files
 from oilrisk.estimation.volatility import simulation
 from support import cli, write_job
 from workers import assert_same_groups, run_on_workers
@@ -80,6 +81,16 @@ def test_the_draws_depend_neither_on_the_workers_nor_on_a_regressors_units():
     assert_same_groups(result, run_on_workers(job, sizes=[2, 1], rounds=2), "posterior", "volatility", "prediction")
     other = oilrisk.run(job | {"mean": {"lags": 1, "regressors": {"x": {"file": 1e12 * X, "lag": 1}}}}, "other")
     np.testing.assert_allclose(other["posterior"].beta * [1, 1e12, 1], result["posterior"].beta, rtol=1e-5)
+
+
+def test_lags_count_periods_even_where_some_are_dropped():
+    y = series().mask(MONTHS[:400].isin(MONTHS[[50, 51, 200]]))
+    kept, dropped = (job_files.prepare(JOB | {"data": {"file": y, "missing": way}}) for way in ("keep", "drop"))
+    present = np.append(y.notna(), [True] * 3)
+    np.testing.assert_array_equal(
+        dropped.record["inputs"]["regressors"], kept.record["inputs"]["regressors"][:, present]
+    )
+    np.testing.assert_array_equal(kept.record["inputs"]["regressors"][1, 1:], X[:-1])
 
 
 @pytest.mark.parametrize(

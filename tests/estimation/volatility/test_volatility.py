@@ -147,6 +147,7 @@ def test_the_example_recovers_its_truth_and_has_a_report():
     assert "Simulated data" in outcome.output and "Warning" not in outcome.output
     summary = oilrisk.open("run")["summary"].to_dataset().sel(parameter=list(simulation.TRUTH))
     assert (abs(summary["mean"] - list(simulation.TRUTH.values())) < 3 * summary.sd).all()
+    assert (summary.sd < [0.4, 0.03, 0.06]).all()
     assert {path.stem for path in oilrisk.report("run").parent.glob("figures/*.png")} == {
         "posterior",
         "volatility",

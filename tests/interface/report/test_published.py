@@ -4,6 +4,9 @@ import pandas as pd
 import pytest
 
 import oilrisk
+from oilrisk._jobs import published
+from oilrisk.storage.results import Results
+from oilrisk.storage.run import Run
 from support import cli, write_job
 
 # Inflation moves by -sigma / phi on impact: -0.08 in the active regime and -0.625 in the passive one.
@@ -14,7 +17,7 @@ IMPACT = {"of": "responses/held", "at": {"regime": "active", "period": 0, "varia
 def table(job, **rows):
     outcome = cli("run", write_job(job | {"published": {"Table 1": rows}}), "--out", "run")
     assert outcome.exit_code == 0 and "Beside the published figures" in outcome.output, outcome.output
-    return pd.read_csv(oilrisk.report("run").parent / "tables/published-1.csv", index_col=0)
+    return published.sections(Run("run").record(), Results(Run("run")))[0].tables[0].frame
 
 
 def at(**labels):
@@ -39,6 +42,20 @@ def test_figures_are_picked_in_order_and_one_that_is_absent_is_a_warning():
     assert "z, passive, period 0" in cli("resume", "run").output
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_date_picks_all_of_its_period():
+    y = pd.Series(
+        [(-1.0) ** n * (n + 1) for n in range(36)], pd.period_range("1985-01", periods=36, freq="M"), name="y"
+    )
+    y.rename_axis("date").to_csv("y.csv")
+    rows = {
+        "year": {"of": "data/y", "at": {"time": 1986}, "reduce": "max"},
+        "month": {"of": "data/y", "at": {"time": "1986-02"}},
+    }
+    job = {"kind": "volatility", "data": "y.csv", "chains": 1, "draws": 8, "burn_in": 0}
+    assert table(job, **rows).Ours.tolist() == [23, -14]
+
+
 def test_a_sweep_has_figures_by_case():
     cases = [{"label": 1, "parameters.phi": 2}, {"label": "firm", "parameters.phi": 4}]
     rows = {"each": IMPACT | {"case": [1, "firm"], "value": [0, 0]}}
@@ -51,9 +68,10 @@ def test_a_sweep_has_figures_by_case():
     [
         ({}, at(period=[0, 1]), "value: expected a list of 2 for period"),
         ({}, IMPACT | {"value": "n/a"}, "value: expected a number"),
+        ({}, IMPACT | {"case": {"phi": 1}}, "case: expected a label"),
         ({}, IMPACT | {"case": "a"}, "has no `sweep`"),
         ({"sweep": [{"label": "base"}]}, IMPACT, "required in a sweep"),
-        ({"sweep": [{"label": "base"}]}, IMPACT | {"case": "bass"}, "Did you mean 'base'"),
+        ({"sweep": [{"label": "base"}]}, IMPACT | {"case": "bass"}, "labels are: base"),
     ],
 )
 def test_bad_figures_are_refused(keys, figures, message):

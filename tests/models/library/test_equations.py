@@ -167,7 +167,8 @@ def test_a_capped_log_mean_is_that_of_a_simulation(rho, sigma):
     assert abs(totals.mean() - 0.02) < 4 * totals.std() / 100 < 0.001
 
 
-def test_an_average_below_the_floor_stays_there_and_the_function_is_for_parameters_only():
-    assert capped_log_mean(1e-9, 0.9, 1.4, -8, 0) < -100 and np.isnan(capped_log_mean(0.02, 1, 1.4, -8, 0))
+def test_an_average_that_the_caps_rule_out_is_refused_and_the_function_is_for_parameters_only():
+    with pytest.raises(InputError, match=r"needs low < log\(average\) < high"):
+        calibrate(GROWTH.replace("gamma: 2", "gamma: capped_log_mean(0.02, 0.9, 1, 0.001, 0.2)"))
     with pytest.raises(InputError, match="for the `parameters` of a global model only"):
         calibrate(GROWTH.replace("c: y - i", "c: y - capped_log_mean(i, 0.5, 1, -1, 1)"))
