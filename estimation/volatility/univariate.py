@@ -62,7 +62,7 @@ class Univariate:
     offset : what is added to a squared residual before its log is taken.
     burn_in : the number of iterations in which the proposals learn.
     x : (regressors, periods), if there are any `regressors`.
-    whole_paths : if false, h is stored at a few dates only, and the state sums its first three powers at all.
+    whole_paths : if false, h is stored at a few dates only, and the state sums its first four powers at all.
     """
 
     y: np.ndarray
@@ -126,7 +126,7 @@ class Univariate:
     def sample(self, state: Chunk, random: np.random.Generator, thin: int, out: Chunk) -> None:
         learnt, prior, rows = self._learnt(state), self.priors.numbers(), len(out["h"])
         if not self.whole_paths:
-            state.setdefault("powers", np.zeros((4, len(self.y))))
+            state.setdefault("powers", np.zeros((5, len(self.y))))
         squares, batch = self._squares(self.y), max(BATCH_NUMBERS // len(self.y), 1) if self.is_plain else 1
         points, paths = np.empty((batch, len(state["parameters"]))), np.empty((batch, len(self.y)))
         for first in range(0, rows, batch):
@@ -153,7 +153,8 @@ class Univariate:
             density = -(squares.sum(axis=1) + h.shape[1] * math.log(2 * math.pi)) / 2
         out["log_likelihood"][:] = density - h.sum(axis=1) / 2
         for gap in paths - state["centre"] if not self.whole_paths and state["progress"][0] > self.burn_in else ():
-            for sums, term in zip(state["powers"], (1, gap, gap * gap, gap * gap * gap), strict=True):
+            square = gap * gap
+            for sums, term in zip(state["powers"], (1, gap, square, square * gap, square * square), strict=True):
                 sums += term
 
     def _iterate(
@@ -200,14 +201,18 @@ class Univariate:
 
 
 def quantiles_from_powers(centres: np.ndarray, powers: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-    """Quantiles of h, (levels, periods), from its mean, variance and skewness by the Cornish-Fisher expansion.
+    """Quantiles of h, (levels, periods), from its first four moments by the Cornish-Fisher expansion.
 
-    `powers` is (chains, 4, periods): the sums of the powers 0 to 3 of h less each chain's entry in `centres`.
+    `powers` is (chains, 5, periods): the sums of the powers 0 to 4 of h less each chain's entry in `centres`.
+    The levels ascend. Sorting keeps the quantiles in that order too, where the expansion would not.
     """
-    count, first, second, third = powers.transpose(1, 0, 2)
-    mean = (first + count * centres).sum(axis=0) / count.sum(axis=0)
-    shift = centres - mean
-    variance = (second + 2 * shift * first + shift**2 * count).sum(axis=0) / count.sum(axis=0)
-    cube = (third + 3 * shift * second + 3 * shift**2 * first + shift**3 * count).sum(axis=0) / count.sum(axis=0)
-    z, skewness = ndtri(levels)[:, None], np.clip(cube / variance**1.5, -1.5, 1.5)
-    return np.asarray(mean + np.sqrt(variance) * (z + skewness * (z**2 - 1) / 6))
+    count = powers[:, 0].sum(axis=0)
+    mean = (powers[:, 1] + powers[:, 0] * centres).sum(axis=0) / count
+    variance, third, fourth = (
+        sum(math.comb(n, k) * powers[:, k] * (centres - mean) ** (n - k) for k in range(n + 1)).sum(axis=0) / count
+        for n in (2, 3, 4)
+    )
+    skewness, kurtosis = np.clip(third / variance**1.5, -1.5, 1.5), np.clip(fourth / variance**2 - 3, -1, 4)
+    z = ndtri(levels)[:, None]
+    standard = z + skewness * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skewness**2 * (2 * z**3 - 5 * z) / 36
+    return np.asarray(mean + np.sqrt(variance) * np.sort(standard, axis=0))

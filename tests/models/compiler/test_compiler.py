@@ -1,17 +1,21 @@
 import ctypes
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import oilrisk
 from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.derivatives import differentiate
 from oilrisk.models.algebra.graph import ONE, TODAY, TOMORROW, evaluate, variable
 from oilrisk.models.algebra.separation import is_mixed, separate
+from oilrisk.models.compiler.native import cache_directory
 from oilrisk.models.compiler.pipeline import LANES, Stage, compile_pipeline
 from oilrisk.models.language.parser import parse
 from support import COMMAND, write_job
@@ -135,6 +139,8 @@ def test_a_second_run_does_not_compile_again_and_a_damaged_cache_is_harmless(tmp
         subprocess.run(command, env=os.environ | {"OILRISK_CACHE": "cache"}, check=True, capture_output=True)
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.*")}
 
+    oilrisk.run({"kind": "solve", "model": "growth"}, "here")  # Its kernels take half a minute, so they are copied.
+    shutil.copytree(cache_directory(), Path("cache", cache_directory().name), ignore=shutil.ignore_patterns("*.o"))
     first = run("first")
     assert {".o", ".kernel"} <= {path.suffix for path in first}
     assert run("second") == first

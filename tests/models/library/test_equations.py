@@ -106,7 +106,7 @@ def places(value, key=()):
     if isinstance(value, dict | list):
         for part, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from places(item, (*key, part))
-    elif key[0] in ("parameters", "definitions", "equations") or set(key[2:3]) & LAWS:
+    elif key[0] in ("parameters", "definitions", "equations") or (key[0] != "priors" and set(key[2:3]) & LAWS):
         yield key
 
 

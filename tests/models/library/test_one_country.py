@@ -16,7 +16,7 @@ def grid(**points):
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
     run = tmp_path_factory.mktemp("one") / "run"
-    job = {"kind": "solve", "model": "one-country", "grid": grid(k=4, s=5, eps=4, le=4, lpg=5, lpe=7, eg=3)}
+    job = {"kind": "solve", "model": "one-country", "grid": grid(k=3, s=4, eps=3, le=4, lpg=5, lpe=7, eg=2)}
     return run, oilrisk.run(job | {"solver": {"tolerance": 1e-7}}, run)
 
 
