@@ -51,7 +51,7 @@ def solving_seconds(job: dict) -> float:
     assert isinstance(checked, SolveJob)
     problem._problem.cache_clear()
     splines.basis.cache_clear()
-    [spec.problem for spec in checked.plan.levels][0].linear  # noqa: B018, RUF015
+    [spec.problem for spec in checked.plan.levels][0].rule  # noqa: B018, RUF015
     plan, pool, started = checked.plan, LocalPool(Worker(threads=available_cores())), time.perf_counter()
     for level, spec in enumerate(plan.levels):
         if level:

@@ -209,7 +209,7 @@ def quantiles_from_powers(centres: np.ndarray, powers: np.ndarray, levels: Seque
     count = powers[:, 0].sum(axis=0)
     mean = (powers[:, 1] + powers[:, 0] * centres).sum(axis=0) / count
     variance, third, fourth = (
-        sum(math.comb(n, k) * powers[:, k] * (centres - mean) ** (n - k) for k in range(n + 1)).sum(axis=0) / count
+        np.sum([math.comb(n, k) * powers[:, k] * (centres - mean) ** (n - k) for k in range(n + 1)], (0, 1)) / count
         for n in (2, 3, 4)
     )
     skewness, kurtosis = np.clip(third / variance**1.5, -1.5, 1.5), np.clip(fourth / variance**2 - 3, -1, 4)

@@ -19,6 +19,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from oilrisk.models.algebra import normal
 from oilrisk.models.algebra.graph import ONE, ZERO, Node, apply, evaluate, total, walk
 
 
@@ -74,6 +75,10 @@ def _partial(node: Node, at: int) -> Node:
             return ONE / node * 0.5
         case "abs", _:
             return apply("if_less", first, 0, -1, 1)
+        case "sign", _:
+            return ZERO
+        case "normcdf", _:
+            return normal.density(first)
         case "pow", 1:
             return node * apply("log", first)
         case "pow", 0 if last.op == "number" and last.label.is_integer():

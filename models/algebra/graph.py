@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -32,6 +33,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "log": np.log,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "sign": np.sign,
+    "normcdf": lambda x: import_module("scipy.special").ndtr(x),
     "min": np.minimum,
     "max": np.maximum,
     "if_less": lambda a, b, then, otherwise: np.where(a < b, then, otherwise),

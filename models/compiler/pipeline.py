@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from oilrisk.models.algebra import graph
+from oilrisk.models.algebra import graph, normal
 from oilrisk.models.algebra.graph import Node
 from oilrisk.models.compiler import elementary, native
 from oilrisk.models.compiler.emitter import Function, Operand, module
@@ -63,7 +63,7 @@ def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
         for name, nodes in stage.outputs.items():
             first_row[name], rows = rows, rows + len(nodes)
             results += [(index, at, node) for at, node in enumerate(nodes, first_row[name])]
-    lowered = lower_powers([node for _, _, node in results])
+    lowered = lower_powers(graph.rewrite([node for _, _, node in results], _spelt_out))
     results = [(index, at, node) for (index, at, _), node in zip(results, lowered, strict=True)]
 
     operations = [node for node in graph.walk(node for _, _, node in results) if node.args]
@@ -84,6 +84,14 @@ def generate(stages: Mapping[str, Stage]) -> tuple[str, dict[str, int], int]:
         for index, name in enumerate(stages)
     ]
     return module(functions), first_row, rows
+
+
+def _spelt_out(node: Node) -> Node:
+    """A function that has no instruction of its own, in terms of those that have."""
+    if node.op == "sign":
+        x = node.args[0]
+        return graph.apply("if_less", x, 0, -1, graph.apply("if_less", 0, x, 1, x))
+    return normal.distribution(node.args[0]) if node.op == "normcdf" else node
 
 
 def _stage(name: str, operations: list[Node], results: list[tuple[int, Node]], row: dict[Node, int]) -> Function:

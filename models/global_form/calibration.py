@@ -12,13 +12,16 @@ from oilrisk.models.algebra.graph import Node, parameter, variable, without_risk
 from oilrisk.models.algebra.roots import origins_of, sizes
 from oilrisk.models.global_form.model import EXOGENOUS, Model
 from oilrisk.models.global_form.schema import Autoregression, MarkovChain
-from oilrisk.models.global_form.steady_state import find_steady_state, rounding_errors
+from oilrisk.models.global_form.steady_state import ABSENT, SOLVED, find_steady_state, rounding_errors
 from oilrisk.models.language.document import Key
 from oilrisk.models.language.scope import leaves
 
 
 class Calibration:
-    """`values` maps every parameter, and every variable at either date, to its steady-state value."""
+    """`values` maps every parameter, and every variable at either date, to its steady-state value.
+
+    Unless it `has_steady_state`, those of the endogenous variables are only the model's guess at the grid's centre.
+    """
 
     def __init__(self, model: Model, overrides: Mapping[str, float] | None = None) -> None:
         self.model = model
@@ -28,8 +31,9 @@ class Calibration:
             self.values[parameter(name)] = self._finite(node, ("parameters", name)) if given is None else given
         self.parameters = {name: self.values[parameter(name)] for name in model.file.parameters}
         self._settle_exogenous()
-        steady, solved = find_steady_state(model, self.values)
-        self.solved_for = steady if solved else {}
+        steady, origin = find_steady_state(model, self.values)
+        self.solved_for, self.has_steady_state = steady if origin == SOLVED else {}, origin != ABSENT
+        self.reference = "in the steady state" if self.has_steady_state else "in the guess"
         for name, value in steady.items():
             self._hold(name, value)
 
@@ -59,7 +63,11 @@ class Calibration:
 
     def level(self, text: str | float, key: Key) -> float:
         """The value of an expression in which variables stand for their steady state."""
-        return self._finite(without_risk([self.model.expression(text, key)])[0], key)
+        node = without_risk([self.model.expression(text, key)])[0]
+        for leaf in leaves(node):
+            if not self.has_steady_state and self.model.scope.kinds[leaf.label] in ("state", "policy"):
+                raise self.model.document.error(key, f"'{leaf.label}' stands for its steady state, and none was found.")
+        return self._finite(node, key)
 
     def shift(self, name: str) -> Node:
         """The term by which next period's Markov states move the autoregression `name`."""
@@ -100,7 +108,7 @@ class Calibration:
                     cause = f"must lie strictly between -1 and 1, but is {rho:g}."
                     raise self.model.document.error(("exogenous", name, "rho"), cause)
                 shift = self._finite(self.shift(name), ("exogenous", name, "shift"))
-                if process.bounds is None and self._is_shifted(name):
+                if name not in self.model.moving_freely and self._is_shifted(name):
                     cause = f"this is not zero, so '{name}' needs `bounds`, in the model or in the job's `grid`."
                     raise self.model.document.error(("exogenous", name, "shift"), cause)
                 self._hold(name, self.number(process.mean, ("exogenous", name, "mean")) + shift / (1 - rho))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from oilrisk.models.algebra.graph import TOMORROW, Node
+from oilrisk.models.algebra.graph import TOMORROW, ZERO, Node, walk
+from oilrisk.models.global_form import constraints
 from oilrisk.models.global_form.schema import PROCESSES, Autoregression, MarkovChain, ModelFile, NormalShock, Process
 from oilrisk.models.language.document import Document, Key, suggestion
 from oilrisk.models.language.scope import Scope, leaves
@@ -16,7 +17,11 @@ EXOGENOUS = "process"
 
 
 class Model:
-    """The structure of a model: everything that does not depend on the values of its parameters."""
+    """The structure of a model: everything that does not depend on the values of its parameters.
+
+    `written` has the two sides of each equation as the file has them. `equations` has the same, but for a
+    complementarity condition, which is there a min or max that equals zero.
+    """
 
     def __init__(self, document: Document) -> None:
         if "variables" in document.data:
@@ -25,6 +30,12 @@ class Model:
         self.file = file = validate(document, ModelFile)
         self.processes = {name: self._process(name) for name in file.exogenous}
         self.scope = scope = self._declare()
+        self.volatilities = {
+            name: scope.parse_undated(process.sigma, ("exogenous", name, "sigma"), ["parameter", EXOGENOUS])
+            for name, process in self.processes.items()
+            if isinstance(process, Autoregression)
+        }
+        self.moving_freely = [name for name in self.volatilities if self._moves_freely(name)]
         self._check_counts()
         self.endogenous = list(file.states)
         self.log_spaced = [name for name, state in file.states.items() if state.spacing == "log"]
@@ -41,7 +52,25 @@ class Model:
             name: scope.require_known(scope.transitions[name], ("states", name, "next"), [EXOGENOUS, "shock"])
             for name in self.endogenous
         }
-        self.equations = [self._equation(index) for index in range(len(file.equations))]
+        self.limits = constraints.read_limits(scope, file.policies)
+        self.guesses = {
+            name: constraints.of_states(scope, options.guess, ("policies", name, "guess"))
+            for name, options in file.policies.items()
+            if options.guess is not None
+        }
+        self.written = [self._equation(index) for index in range(len(file.equations))]
+        self.constraints: list[constraints.Limit] = []
+        self.equations = list(self.written)
+        for index, (left, right) in enumerate(self.written):
+            if named := [limit for limit in self.limits if limit.equation == index]:
+                self.equations[index] = constraints.as_equation(left - right, named), ZERO
+            if len(named) == 1:
+                named = [
+                    constraints.with_multiplier(
+                        named[0], file.equations[index], left - right, self.transitions.values()
+                    )
+                ]
+            self.constraints += named
         self._check_policies_are_used()
         self.definitions = {
             name: node
@@ -57,20 +86,35 @@ class Model:
         """An expression of the model's variables that is known in the current period."""
         return self.scope.require_known(self.scope.resolve(self.scope.parse(text, key), key), key)
 
+    @property
+    def is_kinked(self) -> bool:
+        nodes = walk([*self.transitions.values(), *(side for sides in self.equations for side in sides)])
+        return any(node.op in ("min", "max") and node.dates for node in nodes)
+
     def _process(self, name: str) -> Process:
         key, kind = ("exogenous", name), str(self.file.exogenous[name].get("process", ""))
         if kind not in PROCESSES:
             cause = f"unknown process '{kind}'." if kind else "this key is required."
             raise self.document.error((*key, "process"), cause + suggestion(kind, PROCESSES))
         process = validate(self.document, PROCESSES[kind], key)
-        if isinstance(process, Autoregression) and process.bounds is None:
-            for option in sorted({"capped", "nodes", "rule"} & process.model_fields_set):
-                raise self.document.error((*key, option), "this applies only to an ar1 that has `bounds`.")
         if isinstance(process, MarkovChain):
             size = len(process.values)
             if [len(row) for row in process.transition] != [size] * size:
                 raise self.document.error((*key, "transition"), f"expected {size} rows of {size} probabilities.")
         return process
+
+    def _moves_freely(self, name: str) -> bool:
+        """Whether an autoregression is no chain. Keys that are meant for the other case are refused."""
+        process, key = self.processes[name], ("exogenous", name)
+        assert isinstance(process, Autoregression)
+        free = process.bounds is not None or bool(self.volatilities[name].dates)
+        for option in sorted({"capped", "nodes", "rule"} & process.model_fields_set) * (not free):
+            raise self.document.error((*key, option), "this applies only to an ar1 that has `bounds`.")
+        if free and "chain" in process.model_fields_set:
+            raise self.document.error((*key, "chain"), "an ar1 that has `bounds`, or whose sigma moves, is no chain.")
+        if "width" in process.model_fields_set and process.chain != "tauchen":
+            raise self.document.error((*key, "width"), "this applies only to `chain: tauchen`.")
+        return free
 
     def _declare(self) -> Scope:
         scope = Scope(self.document)
@@ -79,8 +123,9 @@ class Model:
                 scope.declare(name, kind, (section, name))
         for name, process in self.processes.items():
             scope.declare(name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name))
-        for index, name in enumerate(self.file.policies):
-            scope.declare(name, "policy", ("policies", index))
+        listed = self.document.data["policies"]
+        for index, name in enumerate(listed):
+            scope.declare(name, "policy", ("policies", index if isinstance(listed, list) else name))
         return scope
 
     def _check_counts(self) -> None:
@@ -102,12 +147,14 @@ class Model:
 
     def _equation(self, index: int) -> tuple[Node, Node]:
         key, scope = ("equations", index), self.scope
-        sides = scope.parse_equation(self.file.equations[index], key)
-        left, right = (scope.require_known(scope.resolve(side, key), key) for side in sides)
+        condition = scope.parse_condition(self.file.equations[index], key)
+        if condition.policy:
+            self.limits = constraints.paired(scope, self.limits, condition.relation, condition.policy, index)
+        left, right = (scope.require_known(scope.resolve(side, key), key) for side in condition[:2])
         return left, right
 
     def _check_policies_are_used(self) -> None:
-        sides = [side for equation in self.equations for side in equation]
+        sides = [side for equation in self.written for side in equation]
         used = {leaf.label for leaf in leaves(*sides, *self.transitions.values()) if not leaf.lead}
         for name in self.policies:
             if name not in used:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from oilrisk.models.language.validation import Expression, Section
 
@@ -14,7 +14,7 @@ Rule = Literal["gauss-hermite", "rouwenhorst"]
 
 
 class Autoregression(Section):
-    """z' = (1 - rho) mean + rho z + shift + sigma e'. A Rouwenhorst chain, unless it has `bounds`."""
+    """z' = (1 - rho) mean + rho z + shift + sigma e'. A chain, unless it has `bounds` or its sigma moves."""
 
     process: Literal["ar1"]
     rho: Expression
@@ -26,6 +26,8 @@ class Autoregression(Section):
     capped: bool = False
     nodes: Expression = None
     rule: Rule = "gauss-hermite"
+    chain: Literal["rouwenhorst", "tauchen"] = "rouwenhorst"
+    width: Expression = 3
 
 
 class MarkovChain(Section):
@@ -49,6 +51,21 @@ class State(Section):
     bounds: Bounds
     points: Expression
     spacing: Spacing = "even"
+
+
+class Policy(Section):
+    lower: Expression = None
+    upper: Expression = None
+    guess: Expression = None
+
+
+def _by_name(policies: Any) -> dict[str, Any]:
+    """A plain list of names is policies without options."""
+    if isinstance(policies, dict):
+        return {name: {} if options is None else options for name, options in policies.items()}
+    if not (isinstance(policies, list) and all(isinstance(name, str) for name in policies)):
+        raise ValueError("expected a list such as [a, b], or entries such as `a: {lower: 0}`")
+    return {name: {} for name in policies}
 
 
 class Response(Section):
@@ -83,7 +100,7 @@ class ModelFile(Section):
     parameters: dict[str, Expression] = Field(default_factory=dict)
     exogenous: dict[str, dict[str, Any]] = Field(default_factory=dict)
     states: dict[str, State] = Field(default_factory=dict)
-    policies: list[str] = Field(min_length=1)
+    policies: Annotated[dict[str, Policy], BeforeValidator(_by_name)] = Field(min_length=1)
     definitions: dict[str, Expression] = Field(default_factory=dict)
     equations: list[str]
     steady_state: dict[str, Expression] = Field(default_factory=dict)

@@ -11,15 +11,20 @@ from oilrisk.models.algebra import graph, roots
 from oilrisk.models.algebra.derivatives import jacobian, jacobian_at
 from oilrisk.models.algebra.graph import Node, variable, without_risk
 from oilrisk.models.algebra.roots import TOLERANCE, errors_at, incidence, measured, no_steady_state, search
+from oilrisk.models.global_form.constraints import clipped
 from oilrisk.models.global_form.model import Model
 from oilrisk.models.language.document import InputError, Key, dotted
+from oilrisk.models.language.scope import leaves
+
+GIVEN, SOLVED, ABSENT = "given", "solved", "absent"
 
 
-def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[str, float], bool]:
-    """Return the steady state of the states and policies, and whether it had to be solved for.
+def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[str, float], str]:
+    """Return the steady state of the states and policies, and how it came about.
 
     A complete `steady_state` section with formulas in it is a claim, and is refused if it is false.
     One that has gaps or only plain numbers, like a `steady_state_guess`, gives starting values.
+    A model that guesses every policy needs none. If it is ABSENT, the guess at the grid's centre stands in.
     """
     names = [*model.endogenous, *model.policies]
     given = _entries(model, known)
@@ -31,12 +36,47 @@ def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[s
             hint = "If these are only starting values, call the section `steady_state_guess`."
             raise conditions.error((), f"this is not a steady state: {fault}. {hint}")
         conditions.require_entries(start, given)
-        return dict(zip(names, start.tolist(), strict=True)), False
-    solved = not conditions.errors(start).max() < roots.EXACT
-    found = conditions.solve(start) if solved else roots.as_accepted(conditions.both_sides, start)
-    if fault := conditions.fault(found):
-        raise conditions.error((), no_steady_state([name for name in names if name not in given], fault))
-    return dict(zip(names, found.tolist(), strict=True)), solved and found is not start
+        return dict(zip(names, start.tolist(), strict=True)), GIVEN
+    box, faults = _box(model, known), []
+    guessed = (
+        [_guessed(model, known, given, box, share) for share in (0.5, 0, 1)] if model.guesses or model.limits else []
+    )
+    optional = len(model.guesses) == len(model.policies) and len(box) == len(model.endogenous)
+    for point in {x.tobytes(): x for x in guessed}.values() or [start]:
+        solved = not conditions.errors(point).max() < roots.EXACT
+        found = conditions.solve(point) if solved else roots.as_accepted(conditions.both_sides, point)
+        found = roots.without_noise(conditions.both_sides, found) if solved and model.constraints else found
+        faults.append(conditions.fault(found) or conditions.trespass(found, box if optional else {}))
+        if not faults[-1]:
+            return dict(zip(names, found.tolist(), strict=True)), SOLVED if solved and found is not point else GIVEN
+        if optional:
+            return dict(zip(names, _guessed(model, known, {}, box, 0.5).tolist(), strict=True)), ABSENT
+    cause = no_steady_state([name for name in names if name not in given and not guessed], faults[0])
+    raise conditions.error((), f"{cause} With a `guess` for every policy, and plain bounds, it needs none.")
+
+
+def _box(model: Model, known: Mapping[Node, float]) -> dict[str, np.ndarray]:
+    """The bounds of the states, where they do not depend on the steady state."""
+    if not (model.guesses or model.limits):
+        return {}
+    box = {}
+    for name, state in model.file.states.items():
+        ends = [model.expression(text, ("states", name, "bounds", at)) for at, text in enumerate(state.bounds)]
+        if all(leaf in known for leaf in leaves(*ends)):
+            box[name] = np.array(graph.evaluate(without_risk(ends), known), float)
+    return box
+
+
+def _guessed(
+    model: Model, known: Mapping[Node, float], given: Mapping[str, float], box: Mapping[str, np.ndarray], share: float
+) -> np.ndarray:
+    """Starting values: those `given`, or else states `share` of the way along their axes, and the guesses there."""
+    states = [given.get(name, box[name] @ [1 - share, share] if name in box else 1.0) for name in model.endogenous]
+    values = {**known, **dict(zip(map(variable, model.endogenous), states, strict=True))}
+    guesses = {variable(name): model.guesses.get(name, graph.ONE) for name in model.policies}
+    within = graph.substitute([clipped(policy, model.constraints) for policy in guesses], guesses)
+    policies = zip(model.policies, graph.evaluate(within, values), strict=True)
+    return np.array([*states, *(given.get(name, value) for name, value in policies)], float)
 
 
 def rounding_errors(model: Model, values: Mapping[Node, float]) -> list[str]:
@@ -103,6 +143,17 @@ class _Conditions:
         left, right = self.both_sides(point)[:2, worst]
         where = f"{dotted(self.keys[worst])} ({self.model.document.place(self.keys[worst])})"
         return f"the two sides of {where} are {left:.9g} and {right:.9g}"
+
+    def trespass(self, point: np.ndarray, box: Mapping[str, np.ndarray]) -> str:
+        """A bound that the point is outside, in words; or nothing. `box` has those of the states that count."""
+        values = self.values(point)
+        for limit in self.model.limits:
+            if graph.evaluate([limit.room], values)[0] < -TOLERANCE * max(1, abs(point).max()):
+                return f"{limit.policy} is {values[variable(limit.policy)]:.6g}, which breaks {limit.label}"
+        for name, (low, high) in box.items():
+            if abs(values[variable(name)] - (low + high) / 2) > 0.75 * (high - low):
+                return f"{name} is far off its grid"
+        return ""
 
     def require_entries(self, point: np.ndarray, given: dict[str, float]) -> None:
         """Entries for definitions and exogenous variables must agree with the model too."""

@@ -26,6 +26,9 @@ class System:
     An expectation that is needed before the integrals are known (in a state's `next`, one period
     ahead, or inside an integrand) becomes a further policy, `_expectation1` and so on.
 
+    `residuals` are zero at a solution. `gaps` are the same, but that a complementarity condition has there its left
+    side less its right.
+
     `ends` are the states at the end of the period, before next period's shocks move them, and
     `arrivals` take them from there to next period's states. Both exist unless there is an `obstacle`.
     """
@@ -53,6 +56,10 @@ class System:
         self.equation_keys += self._promoted_at
         self.policies = [*model.policies, *self.promoted]
         self.residuals = [left - right for left, right in self.sides]
+        self.gaps = list(self.residuals)
+        for index, (left, right) in enumerate(model.written):
+            if (left, right) != model.equations[index]:
+                self.gaps[index] = self._lower(left - right, ("equations", index))
 
         self.ends: list[Node] = []
         self.arrivals: list[Node] = []

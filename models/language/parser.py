@@ -2,7 +2,7 @@
 
 The grammar, from the loosest operators to the tightest, is
 
-    equation = sum ["=" sum]
+    equation = sum [("=" | ">=" | "<=") sum] ["perp" name]
     sum      = product {("+" | "-") product}
     product  = signed {("*" | "/") signed}
     signed   = ("+" | "-") signed | atom [("^" | "**") signed]
@@ -16,7 +16,9 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
+from oilrisk.models.algebra import normal
 from oilrisk.models.algebra.graph import ONE, Node, apply, number, variable
 from oilrisk.models.language.document import suggestion
 
@@ -24,7 +26,8 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 60
 NAME = re.compile(r"[^\W\d]\w*")
 
-_TOKEN = re.compile(rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|\S)")
+_TOKEN = re.compile(rf"\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>]=|\S)")
+_RELATIONS = {"=": "=", ">=": ">=", "<=": "<=", "≥": ">=", "≤": "<="}
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
     "exp": (1, lambda x: apply("exp", x)),
     "log": (1, lambda x: apply("log", x)),
@@ -32,6 +35,10 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
     "sqrt": (1, lambda x: apply("sqrt", x)),
     "abs": (1, lambda x: apply("abs", x)),
     "tanh": (1, lambda x: ONE - number(2) / (apply("exp", x * 2) + 1)),
+    "sign": (1, lambda x: apply("sign", x)),
+    "normcdf": (1, lambda x: apply("normcdf", x)),
+    "normpdf": (1, normal.density),
+    "erf": (1, lambda x: apply("normcdf", x * math.sqrt(2)) * 2 - 1),
     "min": (2, lambda x, y: apply("min", x, y)),
     "max": (2, lambda x, y: apply("max", x, y)),
     "capped_log_mean": (5, lambda *args: apply("capped_log_mean", *args)),
@@ -40,6 +47,15 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
 
 class ExpressionError(ValueError):
     """What is wrong with an expression. The caller knows where it stands."""
+
+
+class Condition(NamedTuple):
+    """`left relation right perp policy`. A plain equation has no `policy`."""
+
+    left: Node
+    right: Node
+    relation: str
+    policy: str | None
 
 
 def parse(text: str | float, declared: Callable[[str], bool] = lambda name: False) -> Node:
@@ -57,11 +73,29 @@ def parse(text: str | float, declared: Callable[[str], bool] = lambda name: Fals
 
 def parse_equation(text: str, declared: Callable[[str], bool]) -> tuple[Node, Node]:
     """Parse `left = right`. Without an equals sign the right side is zero."""
-    parser = _Parser(text, declared)
-    left = parser.sum()
-    right = parser.sum() if parser.take("=") else number(0)
-    parser.expect("")
+    left, right, _, policy = parse_condition(text, declared)
+    if policy:
+        raise ExpressionError("a condition with `perp` needs a global model, for `kind: solve`.")
     return left, right
+
+
+def parse_condition(text: str, declared: Callable[[str], bool]) -> Condition:
+    """Parse an equation, or a complementarity condition such as `left >= right perp x`."""
+    parser = _Parser(text, declared)
+    left, relation = parser.sum(), parser.take(*_RELATIONS)
+    if strict := parser.take(">", "<"):
+        raise ExpressionError(f"an inequality is written with '{strict}=', and only once in an equation.")
+    right, policy = parser.sum() if relation else number(0), None
+    if parser.take("perp", "\N{PERPENDICULAR}", "\N{UP TACK}"):
+        if not NAME.fullmatch(policy := parser.tokens[parser.position]):
+            raise parser.unexpected("the name of a policy")
+        parser.position += 1
+        if parser.take(*_RELATIONS, ">", "<"):
+            raise ExpressionError(f"end this with `perp {policy}`. Its bounds are given under `policies`.")
+    parser.expect("")
+    if (relation := _RELATIONS[relation or "="]) != "=" and not policy:
+        raise ExpressionError("an inequality must end with `perp x`, naming the policy whose bound lets it be slack.")
+    return Condition(left, right, relation, policy)
 
 
 class _Parser:

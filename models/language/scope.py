@@ -13,7 +13,7 @@ from graphlib import CycleError, TopologicalSorter
 from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.graph import TODAY, TOMORROW, Node, is_expectation, variable
 from oilrisk.models.language.document import Document, Key, suggestion
-from oilrisk.models.language.parser import NAME, ExpressionError, parse, parse_equation
+from oilrisk.models.language.parser import NAME, Condition, ExpressionError, parse, parse_condition, parse_equation
 
 
 def spell(leaf: Node) -> str:
@@ -67,6 +67,14 @@ class Scope:
 
     def parse_equation(self, text: str, key: Key) -> list[Node]:
         return self._parse(lambda: parse_equation(text, self.kinds.__contains__), key, None)
+
+    def parse_condition(self, text: str, key: Key) -> Condition:
+        try:
+            condition = parse_condition(text, self.kinds.__contains__)
+        except ExpressionError as error:
+            raise self.document.error(key, str(error)) from None
+        left, right = self._parse(lambda: condition[:2], key, None)
+        return condition._replace(left=left, right=right)
 
     def _parse(self, parser: Callable[[], Sequence[Node]], key: Key, kinds: Collection[str] | None) -> list[Node]:
         try:

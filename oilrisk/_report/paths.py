@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from oilrisk._report.parts import Figure, Section, Table
+from oilrisk._report.parts import Figure, Section, Table, by_period
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
 MAX_LINES = 12
+SHADES = ["#777777", "#e69f00", "#009e73", "#cc79a7"]
 
 
 def variable_labels(data: xarray.Dataset | xarray.DataArray) -> list[str]:
@@ -42,12 +43,43 @@ def _baseline(axes: Axes) -> None:
     axes.locator_params(axis="x", integer=True, nbins=5)
 
 
-def paths_figure(name: str, caption: str, percent: xarray.DataArray) -> Figure:
+def shade(axes: Axes, points: np.ndarray, binds: np.ndarray, label: str, number: int) -> None:
+    """Tint the background around the `points` at which the `number`-th constraint `binds`."""
+    edges = np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
+    runs = edges[np.flatnonzero(np.diff(np.r_[False, binds, False]))].reshape(-1, 2)
+    for count, (start, end) in enumerate(runs):
+        colour = SHADES[number % len(SHADES)]
+        axes.axvspan(start, end, label=None if count else label, color=colour, alpha=0.2, linewidth=0, zorder=0)
+
+
+def shade_periods(axes: Axes, binding: xarray.DataArray | None) -> None:
+    """Where each constraint binds on most paths; with several shocks, after the first."""
+    if binding is None:
+        return
+    after = f", {binding['shock'].values[0]}" if binding.sizes.get("shock", 1) > 1 else ""
+    for number, label in enumerate(binding["constraint"].values):
+        share = binding.isel(constraint=number, shock=0, missing_dims="ignore")
+        shade(axes, share["period"].values, share.values > 0.5, f"{label} binds{after}", number)
+
+
+def paths_figure(name: str, caption: str, percent: xarray.DataArray, binding: xarray.DataArray | None = None) -> Figure:
     def draw(axes: Axes, index: int) -> None:
         draw_lines(axes, percent.isel(variable=index), "period")
+        shade_periods(axes, binding)
         _baseline(axes)
 
     return Figure(name, caption, variable_labels(percent), draw, "Period", "Percent")
+
+
+def binding_tables(name: str, data: xarray.Dataset) -> list[Table]:
+    """How often each constraint binds, if the model has any."""
+    if "binding" not in data:
+        return []
+    caption, share = "The share of paths on which a constraint binds", data.binding.astype(float)
+    if "path" in share.dims or "period" not in share.dims:
+        share = share.mean([dimension for dimension in share.dims if dimension != "constraint"])
+        return [Table(f"{name}_binding", caption.replace("paths on", "periods in"), share.to_dataframe(), ".3f")]
+    return [by_period(f"{name}_binding", caption, share, ".3f")]
 
 
 def accuracy_section(name: str, data: xarray.Dataset) -> Section:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -92,6 +93,13 @@ def state_values(problem: Problem, name: str, texts: Sequence[Any], key: Key, *,
     return values
 
 
+def with_binding(problem: Problem, group: Group, **shares: tuple[list[str], np.ndarray]) -> Group:
+    """Add how often each of the model's constraints binds. The last axis of each of the `shares` is theirs."""
+    added = {name: ([*dimensions, "constraint"], values) for name, (dimensions, values) in shares.items()}
+    labels = {"constraint": [limit.label for limit in problem.model.constraints]}
+    return replace(group, variables={**group.variables, **added}, coordinates={**group.coordinates, **labels})
+
+
 def off_grid_warnings(share: float, what: str) -> list[str]:
     if share >= ENOUGH_COVERAGE:
         return []
@@ -122,6 +130,8 @@ class FromState(Analysis[S]):
         self.at = {name: state_values(problem, name, texts, (*key, "at", name)) for name, texts in options.at.items()}
         if options.given and options.start not in (None, "mean"):
             raise self.error(("given",), "this conditions the ergodic mean, so it needs `start: mean`.")
+        if options.start == "steady" and not problem.calibration.has_steady_state:
+            raise self.error(("start",), "no steady state was found for this model. Use `rest` or `mean`.")
         self._conditions = Observer(problem, {text: text for text in options.given}, (*key, "given"))
         if any(node.dates & TOMORROW for node in self._conditions.nodes):
             raise self.error(("given",), "a condition must be known in the current period.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.models.language.document import Key
-from oilrisk.solvers.analysis.base import Analysis, baseline_warnings, off_grid_warnings, resting_state
+from oilrisk.solvers.analysis.base import Analysis, baseline_warnings, off_grid_warnings, resting_state, with_binding
 from oilrisk.solvers.analysis.options import DisruptionOptions, LinearisedOptions, ScenarioOptions
 from oilrisk.solvers.economy.economy import Economy
 from oilrisk.solvers.economy.observer import Observer
@@ -52,7 +52,7 @@ class _Disrupted(Analysis[D]):
         trace = self.observer.trace(path, self.options.periods, since=start)
         percent = self.observer.percent_change(trace.values[:, 1:], trace.values[:, :1])
         stay = self.chain.matrix({**self.problem.calibration.values, **start.values()})[0, 1, 1]
-        found = {"percent": percent.swapaxes(0, 1), "baseline": trace.values[:, 0]}
+        found = {"percent": percent.swapaxes(0, 1), "baseline": trace.values[:, 0], "binding": trace.binding[:, 1:]}
         return found | {"on_grid": trace.on_grid[:, 1:].mean(axis=0), "stay": stay}
 
     def attributes(self, paths: Chunk, on_grid: float) -> dict[str, object]:
@@ -94,7 +94,11 @@ class Scenario(_Disrupted[ScenarioOptions]):
             variables[f"percent{suffix}"] = [*dimensions, "variable"], values[..., :-2]
             if price:
                 variables[f"dollars{suffix}"] = dimensions, price * (1 + values[..., -1] / 100)
-        return Group(variables, coordinates, self.attributes(parts[0], float(weights @ parts[0]["on_grid"])))
+        group = Group(variables, coordinates, self.attributes(parts[0], float(weights @ parts[0]["on_grid"])))
+        if not self.problem.model.constraints:
+            return group
+        binding = np.einsum("d,tdc->tc", weights, parts[0]["binding"])
+        return with_binding(self.problem, group, binding=(["period"], binding))
 
 
 class Linearised(_Disrupted[LinearisedOptions]):

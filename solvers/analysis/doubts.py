@@ -61,13 +61,14 @@ class Evidence:
         gross = f"at {self.nodes.gross:,} node(s) the equations do not hold: {self._worst_node()}"
         if drift := self.collapsing:
             falls = f", and still falls by {_percent(drift.rate)} in each iteration" * bool(drift.rate)
-            cause = f"`{drift.name}` collapses to zero: {_astray(drift)}{falls}{f'; {gross}' * bool(self.nodes.gross)}."
+            falls += f"; {gross}" * bool(self.nodes.gross)
+            cause = f"`{drift.name}` collapses to zero: {self._astray(drift)}{falls}."
             return Fault(f"{cause} {NO_SOLUTION}", at_nodes=True)
         if self.nodes.gross:
             return Fault(f"the policies have stopped changing, but {gross}.", at_nodes=True)
         found, beyond = self.sensitivity, [f"The {text}" for text in self._extrapolation()]
         if (drift := self.swollen) and found and not found.attracts:
-            cause = f"`{drift.name}` grows without limit: {_astray(drift)}, and iteration does not draw it back."
+            cause = f"`{drift.name}` grows without limit: {self._astray(drift)}, and iteration does not draw it back."
             return Fault(" ".join([cause, NO_SOLUTION, *beyond]), at_nodes=True)
         if found and found.repels and (self.may_repel or self.maxdist * found.magnification > POOR):
             cause = f"the fixed point repels plain iterations, each of which multiplies an error by {found.root:.6g}."
@@ -127,6 +128,9 @@ class Evidence:
         finite = np.isfinite(errors)
         return np.asarray(np.where(finite, errors, 0).sum(axis=0) / np.maximum(finite.sum(axis=0), 1))
 
+    def _astray(self, drift: Drift) -> str:
+        return f"it has reached {drift.value:.2g}, against {drift.steady:.3g} {self.problem.calibration.reference}"
+
     def _equation(self, index: int) -> str:
         return dotted(self.problem.system.equation_keys[index])
 
@@ -143,8 +147,8 @@ def _percent(share: float) -> str:
     return "over 100%" if share > 1 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def _astray(drift: Drift) -> str:
-    return f"it has reached {drift.value:.2g}, against {drift.steady:.3g} in the steady state"
+def time_binding(label: str, share: float) -> str:
+    return f"`{label}` binds in {share:.1%} of the simulated periods"
 
 
 def time_at_cap(name: str, shares: Sequence[float]) -> str:

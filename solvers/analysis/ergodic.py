@@ -9,7 +9,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.models.language.document import Key
-from oilrisk.solvers.analysis.base import FromState, off_grid_warnings
+from oilrisk.solvers.analysis.base import FromState, off_grid_warnings, with_binding
 from oilrisk.solvers.analysis.options import MomentsOptions, SimulationOptions
 from oilrisk.solvers.economy.economy import Economy
 from oilrisk.solvers.economy.observer import Observer
@@ -36,15 +36,23 @@ class Simulation(FromState[SimulationOptions]):
         start = economy.period(self.state, min(PATHS_PER_TASK, options.paths - task * PATHS_PER_TASK))
         path = simulate(start, np.random.default_rng([options.seed, task]))
         trace = self.observer.trace(itertools.islice(path, options.burn_in, None), options.periods)
-        return {"value": trace.values.swapaxes(0, 1), "on_grid": trace.on_grid.T}
+        return {
+            "value": trace.values.swapaxes(0, 1),
+            "on_grid": trace.on_grid.T,
+            "binding": trace.binding.swapaxes(0, 1),
+        }
 
     def combine(self, parts: Sequence[Chunk]) -> Group:
         values, on_grid = (np.concatenate([part[name] for part in parts]) for name in ("value", "on_grid"))
-        return Group(
+        group = Group(
             {"value": (["path", "period", "variable"], values), "on_grid": (["path", "period"], on_grid)},
             {"path": np.arange(len(values)), "period": np.arange(values.shape[1]), "variable": self.observer.labels},
             {"warnings": off_grid_warnings(on_grid.mean(), "the simulated periods"), **self.start_attributes()},
         )
+        if not self.problem.model.constraints:
+            return group
+        binding = np.concatenate([part["binding"] for part in parts])
+        return with_binding(self.problem, group, binding=(["path", "period"], binding))
 
 
 class Moments(Simulation):
@@ -94,4 +102,7 @@ class Moments(Simulation):
         wanders = "a state follows a random walk, so these moments depend on `start`, `burn_in` and `periods`."
         warnings = simulation.attributes["warnings"] + [wanders] * self._wanders
         facts = {"warnings": warnings, "on_grid": share, "periods": len(flat)}
-        return Group(variables, coordinates, {**simulation.attributes, **facts})
+        group = Group(variables, coordinates, {**simulation.attributes, **facts})
+        if not self.problem.model.constraints:
+            return group
+        return with_binding(self.problem, group, binding=([], simulation.variables["binding"][1].mean(axis=(0, 1))))

@@ -68,6 +68,8 @@ def _coverage(economy: Economy) -> dict[str, Any]:
         "simulated_periods": len(sample.states),
         "settles": economy.rest is not None,
     }
+    if limits := economy.problem.model.constraints:
+        facts["binding"] = dict(zip((x.label for x in limits), sample.binding().mean(axis=0).tolist(), strict=True))
     return facts | (
         {} if economy.rest is None else {"resting_point": dict(zip(axes, economy.rest.tolist(), strict=True))}
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.models.language.document import Key
-from oilrisk.solvers.analysis.base import FromState, baseline_warnings, off_grid_warnings, state_values
+from oilrisk.solvers.analysis.base import FromState, baseline_warnings, off_grid_warnings, state_values, with_binding
 from oilrisk.solvers.analysis.options import ResponseOptions
 from oilrisk.solvers.economy.economy import Economy
 from oilrisk.solvers.economy.simulation import simulate
@@ -62,16 +62,16 @@ class Response(FromState[ResponseOptions]):
         options = self.options
         start = economy.period(self.state, min(PATHS_PER_TASK, options.paths - task * PATHS_PER_TASK))
 
-        def follow(impact: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
+        def follow(impact: dict[str, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             random = np.random.default_rng([options.seed, task])
             path = simulate(start, random, lambda period: self._hold | (impact if period == 0 else {}))
             trace = self.observer.trace(path, options.periods, since=start)
-            return trace.values, trace.on_grid
+            return trace.values, trace.on_grid, trace.binding
 
-        values, on_grid = (np.array(part) for part in zip(*map(follow, self._impacts), strict=True))
+        values, on_grid, binding = (np.array(part) for part in zip(*map(follow, self._impacts), strict=True))
         gaps = values[1:] - values[0]
         sums = {"base": values[0].sum(axis=1), "gap": gaps.sum(axis=2), "square": (gaps**2).sum(axis=2)}
-        return sums | {"on_grid": np.array(on_grid.sum(axis=2).mean())}
+        return sums | {"on_grid": np.array(on_grid.sum(axis=2).mean()), "binding": binding.sum(axis=2)}
 
     def combine(self, parts: Sequence[Chunk]) -> Group:
         paths = self.options.paths
@@ -83,7 +83,7 @@ class Response(FromState[ResponseOptions]):
         percent = self.observer.percent_change(base + gap, base)
         near_zero = baseline_warnings(self.observer.near_zero(percent, base))
         variables = {"percent": percent, "difference": gap, "standard_error": error}
-        return Group(
+        group = Group(
             {**{name: (table, values) for name, values in variables.items()}, "baseline": (table[1:], base)},
             {"shock": self._labels, "period": np.arange(len(base)), "variable": self.observer.labels},
             {
@@ -91,4 +91,10 @@ class Response(FromState[ResponseOptions]):
                 "warnings": off_grid_warnings(on_grid, "the simulated periods") + near_zero,
                 **self.start_attributes(),
             },
+        )
+        if not self.problem.model.constraints:
+            return group
+        share = np.sum([part["binding"] for part in parts], axis=0) / paths
+        return with_binding(
+            self.problem, group, binding=(table[:2], share[1:]), baseline_binding=(["period"], share[0])
         )

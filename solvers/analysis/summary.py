@@ -9,7 +9,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Worker
 from oilrisk.models.language.parser import NAME
-from oilrisk.solvers.analysis.base import baseline_warnings, off_grid_warnings, state_values
+from oilrisk.solvers.analysis.base import baseline_warnings, off_grid_warnings, state_values, with_binding
 from oilrisk.solvers.analysis.doubts import Fault
 from oilrisk.solvers.analysis.examination import Candidate, examine
 from oilrisk.solvers.economy.economy import Economy
@@ -89,4 +89,7 @@ def _response(rest: Period, experiment: Experiment) -> tuple[Group, float]:
         {"period": np.arange(RESPONSE_PERIODS), "variable": experiment.observer.labels},
         {"title": experiment.title, "note": rest.solution.problem.model.file.note, **near_zero},
     )
+    if (problem := rest.solution.problem).model.constraints:
+        with_shock, without = ((table[:1], trace.binding[:, 0].astype(float)) for trace in (hit, calm))
+        group = with_binding(problem, group, binding=with_shock, baseline_binding=without)
     return group, float(hit.on_grid.mean())

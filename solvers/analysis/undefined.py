@@ -10,6 +10,7 @@ import numpy as np
 
 from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.graph import Node, variable
+from oilrisk.models.global_form.constraints import LOWER, UPPER
 from oilrisk.models.global_form.wording import Wording, in_words
 from oilrisk.models.language.document import dotted
 from oilrisk.models.language.scope import leaves
@@ -46,6 +47,25 @@ def require_defined_on_grid(problem: Problem) -> None:
             cause = _sentence(wording, node, [np.broadcast_to(x, result.shape)[at] for x in operands])
             cure = "; ".join(_cure(problem, name) for name in state)
             raise model.document.error(wording.home(node), f"at the grid point {in_words(state)}, {cause} {cure}.")
+
+
+def require_room(problem: Problem) -> None:
+    """Refuse a bound or a guess that has no value at some node, and a lower bound that is above the upper one there."""
+    model, axes = problem.model, problem.grid.axes
+    nodes = {("policies", x.policy, x.end): x.value for x in model.limits}
+    nodes |= {("policies", name, "guess"): node for name, node in model.guesses.items()}
+    for key, node in nodes.items():
+        upper = nodes.get((*key[:2], UPPER)) if key[2] == LOWER else None
+        used = [leaf.label for leaf in leaves(node, upper or node) if leaf.dates]
+        many = math.prod(len(axes[name]) for name in used) > MOST_POINTS
+        states = cartesian(
+            [(axis[[0, -1]] if many else axis) if name in used else axis[:1] for name, axis in axes.items()]
+        )
+        value, most = problem.at_states([node, upper or node], states).T
+        for at in np.flatnonzero(~np.isfinite(value) | (value > most))[:1]:
+            where = in_words({name: x for name, x in zip(axes, states[at], strict=True) if name in used})
+            cause = f"is {value[at]:.6g}" + f", above the upper bound of {most[at]:.6g}" * bool(value[at] > most[at])
+            raise model.document.error(key, f"at the grid point {where}, this {cause}." if used else f"this {cause}.")
 
 
 def _cure(problem: Problem, name: str) -> str:

@@ -37,7 +37,7 @@ class Economy:
     def is_random_walk(self) -> bool:
         """Whether it stays at the steady state without shocks, though nothing draws it back there."""
         moves = abs(self.period(self.steady).advance().states[0] - self.steady)
-        return bool(np.all(moves <= NO_DRIFT * self._widths)) and self.problem.linear.has_unit_root
+        return bool(np.all(moves <= NO_DRIFT * self._widths)) and self.problem.rule.has_unit_root
 
     @cached_property
     def rest(self) -> np.ndarray | None:

@@ -20,10 +20,11 @@ NEAR_ZERO = 0.01  # Of how far a variable can move.
 
 @dataclass(frozen=True)
 class Trace:
-    """`values` is (periods, economies, variables), and `on_grid` is (periods, economies)."""
+    """Each is (periods, economies). `values` has a last axis of variables, and `binding` one of constraints."""
 
     values: np.ndarray
     on_grid: np.ndarray
+    binding: np.ndarray
 
 
 class Observer:
@@ -55,13 +56,14 @@ class Observer:
         """Follow `path`. If it is given `since` when, the model's trending variables get their trend back."""
         steps = itertools.pairwise(itertools.chain([since], path) if since else path)
         observed = [
-            (self._evaluate(*pair), pair[0].on_grid()) for pair in itertools.islice(steps, periods + bool(since))
+            (self._evaluate(*pair), pair[0].on_grid(), pair[0].binding())
+            for pair in itertools.islice(steps, periods + bool(since))
         ]
-        values, on_grid = (np.array(part) for part in zip(*observed, strict=True))
+        values, on_grid, binding = (np.array(part) for part in zip(*observed, strict=True))
         if since:
             levels, values, on_grid = np.cumprod(values[:-1, :, -1:], axis=0), values[1:], on_grid[1:]
             values[:, :, self._trending] *= levels
-        return Trace(values[:, :, :-1], on_grid)
+        return Trace(values[:, :, :-1], on_grid, binding[bool(since) :])
 
     @cached_property
     def _reach(self) -> np.ndarray:

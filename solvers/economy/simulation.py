@@ -59,6 +59,10 @@ class Period:
         """Which economies are within all bounds, and solved."""
         return np.asarray(np.all([~self.unsolved, *self.within_bounds().values()], axis=0))
 
+    def binding(self) -> np.ndarray:
+        """(economies, constraints): whether each constraint holds its policy on the bound."""
+        return self.solution.problem.binding(self.states, self.policies)
+
     def advance(self, uniforms: np.ndarray | None = None, forced: Forced | None = None) -> Period:
         """The next period. `uniforms` (economies, processes) drive the shocks; without them none hits.
 

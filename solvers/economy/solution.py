@@ -32,7 +32,7 @@ class Solution:
 
     Under `expectations` the equations are solved afresh at each state, given the splines of the
     expectations; that is far more accurate than interpolating the policies. Under `quadrature` the
-    policies are interpolated multilinearly, as in the papers.
+    policies are interpolated multilinearly, as in the papers, unless that would round off the kink of a constraint.
 
     The `source` is a stored solution, or the policies as (chunks, nodes, policies). Tables too large for memory are
     mapped from temporary files in `spill`.
@@ -119,9 +119,10 @@ class Solution:
         points = self._points(states, interpolation, splines.LINEAR)  # Under `expectations` this is only a guess.
         policies = interpolation.evaluate(self._policies, points, states[:, :0])
         failed = np.zeros(len(states), dtype=bool)
-        if problem.uses_expectations or not problem.system.integrands:
+        if problem.uses_expectations or problem.model.constraints or not problem.system.integrands:
             newton = problem.routines.newton
-            points = self._points(states, newton, problem.order) if points.slabs.shape[1] > 1 else points
+            if points.slabs.shape[1] > 1 or newton.integrates:
+                points = self._points(states, newton, problem.order)
             failed, _ = newton.solve(self._outlook, points, policies.copy(), policies, problem.floors, TOLERANCE)
         return np.column_stack([policies, failed])
 

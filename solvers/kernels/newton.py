@@ -2,7 +2,7 @@
 
 From x the next point is x - t J^-1 F(x), where J is F's exact Jacobian. The length t starts at one, and is halved
 until the sum of the weighted squared residuals falls. An equation's weight is one over the sum of |J| times the
-policies' scales, so that its units do not matter. The compiled routine itself solves for J^-1 F (see `recipes`), at
+policies' scales, so that its units do not matter. The compiled routine itself solves for J^-1 F (see `step`), at
 every evaluation: a node mostly needs only one in an iteration, so there is no Jacobian to reuse.
 """
 

@@ -6,7 +6,7 @@ the residuals F(x, I) by today's policies x, where the expectations I depend on 
     dF/dx = F_x + F_I (dI/ds') (ds'/dx).
 
 Under `expectations`, dI/ds' is the slope of a spline. Under `quadrature` it is summed over the integration nodes along
-with I itself. The elimination that turns the Jacobian into a step is written into the graph too.
+with I itself. `step` turns the Jacobian into a step, within the same graph.
 """
 
 from __future__ import annotations
@@ -19,8 +19,10 @@ from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.derivatives import differentiate
 from oilrisk.models.algebra.graph import ONE, TOMORROW, ZERO, Node, apply, parameter, total, variable
 from oilrisk.models.algebra.separation import is_mixed
+from oilrisk.models.global_form.constraints import clipped
 from oilrisk.models.global_form.system import System, integral
 from oilrisk.solvers.kernels.routine import Recipe, Routine
+from oilrisk.solvers.kernels.step import newton_step
 
 EXPECTATIONS, QUADRATURE = "expectations", "quadrature"
 
@@ -45,6 +47,7 @@ class Routines:
         self._policies = [variable(name) for name in system.policies]
         self._future = [variable(name, 1) for name in [*exogenous, *model.shocks]]
         self._integrals = [integral(index) for index in range(len(system.integrands))]
+        self._limits = model.limits
         self._reports: dict[tuple[Node, ...], Routine] = {}
 
     @cached_property
@@ -54,13 +57,11 @@ class Routines:
     @cached_property
     def newton_recipe(self) -> Recipe:
         """The Newton step, the residuals and their weights, with exact derivatives."""
-        recipe, directions = self._with_integrals(self.system.residuals, slopes=True)
+        recipe, directions = self._with_integrals(self.system.gaps, slopes=True)
         columns = [differentiate(recipe.result, direction) for direction in directions]
         matrix = [list(row) for row in zip(*columns, strict=True)]
         scales = [scale_of(name) for name in self.system.policies]
-        weights = [ONE / total(apply("abs", x) * s for x, s in zip(row, scales, strict=True)) for row in matrix]
-        rows = [[x * w for x in (*row, r)] for row, r, w in zip(matrix, recipe.result, weights, strict=True)]
-        return replace(recipe, result=[*_eliminate(rows), *recipe.result, *weights])
+        return replace(recipe, result=newton_step(self.system.policies, scales, matrix, recipe.result, self._limits))
 
     def report(self, nodes: Sequence[Node]) -> Routine:
         """Any expressions of today. Next period's exogenous values may follow the policies as inputs."""
@@ -75,9 +76,10 @@ class Routines:
 
     @cached_property
     def interpolation(self) -> Routine:
-        """The policies at any state, from a table of them."""
+        """The policies at any state, from a table of them, and within their bounds."""
         found = self._policies
-        return Routine(Recipe(self._states, (), found, self._point(self._endogenous), found, len(found)))
+        within = [clipped(policy, self._limits) for policy in found]
+        return Routine(Recipe(self._states, (), within, self._point(self._endogenous), found, len(found)))
 
     @cached_property
     def shocks_matter(self) -> bool:
@@ -127,7 +129,9 @@ class Routines:
     def _tomorrow(self, next_states: Sequence[Node]) -> tuple[list[Node], list[Node]]:
         """Next period's policies, and the integrands when the endogenous states go to `next_states`."""
         moves = {variable(leaf.label, 1): node for leaf, node in zip(self._endogenous, next_states, strict=True)}
-        return [variable(name, 1) for name in self.system.policies], graph.substitute(self.system.integrands, moves)
+        found = [variable(name, 1) for name in self.system.policies]
+        integrands = graph.substitute(self.system.integrands, {leaf: clipped(leaf, self._limits) for leaf in found})
+        return found, graph.substitute(integrands, moves)
 
     def _with_integrals(self, nodes: Sequence[Node], slopes: bool) -> tuple[Recipe, list[dict[Node, Node]]]:
         """A recipe for `nodes`, and for each policy the rates at which the recipe's leaves move with it."""
@@ -165,23 +169,3 @@ def _through_table(
         rates = [total(row[k] * speed for row, speed in zip(gradient, speeds, strict=True)) for k in range(len(values))]
         directions.append({policy: ONE, **dict(zip(values, rates, strict=True))})
     return [*values, *(leaf for row in gradient for leaf in row if policies)], directions
-
-
-def _eliminate(rows: list[list[Node]]) -> list[Node]:
-    """Solve the augmented system by Gaussian elimination. Each lane pivots for itself, without branches."""
-    n, inverses = len(rows), []
-    for k in range(n):
-        for i in range(k + 1, n):
-            if rows[i][k] is not ZERO:
-                sizes = apply("abs", rows[k][k]), apply("abs", rows[i][k])
-                pairs = list(zip(rows[k], rows[i], strict=True))
-                rows[k] = [apply("if_less", *sizes, lower, upper) for upper, lower in pairs]
-                rows[i] = [apply("if_less", *sizes, upper, lower) for upper, lower in pairs]
-        inverses.append(ONE / rows[k][k])
-        for i in range(k + 1, n):
-            factor = rows[i][k] * inverses[k]
-            rows[i] = [x - factor * pivot for x, pivot in zip(rows[i], rows[k], strict=True)]
-    solution = [ZERO] * n
-    for k in reversed(range(n)):
-        solution[k] = (rows[k][n] - total(rows[k][j] * solution[j] for j in range(k + 1, n))) * inverses[k]
-    return solution

@@ -26,6 +26,24 @@ def rouwenhorst(points: int, rho: float, sigma: float, mean: float = 0.0) -> tup
     return mean + step * (np.arange(points) - (points - 1) / 2), matrix
 
 
+def tauchen(points: int, rho: float, sigma: float, mean: float, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """As `rouwenhorst`, but each value takes the probability that z' is nearer to it than to any other.
+
+    The values reach `width` unconditional standard deviations to either side.
+
+    Tauchen (1986), "Finite state Markov-chain approximations to univariate and vector autoregressions", Economics
+    Letters 20, 177-181.
+    """
+    from scipy.special import ndtr
+
+    if points == 1:
+        return np.array([mean], float), np.ones((1, 1))
+    values = np.linspace(-width, width, points) / np.sqrt(1 - rho**2)
+    edges = np.r_[-np.inf, (values[1:] + values[:-1]) / 2, np.inf] - rho * values[:, None]
+    low, high = edges[:, :-1], edges[:, 1:]
+    return mean + sigma * values, np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+
+
 def normal_nodes(points: int, rule: str = "gauss-hermite") -> tuple[np.ndarray, np.ndarray]:
     """Nodes x and weights w, both (points,), with E f(e) about the sum of w f(x) for a standard normal e.
 

@@ -23,6 +23,7 @@ from oilrisk.solvers.space.grid import cartesian
 
 MAX_JOINT_STATES = 4096
 MAX_SHOCK_NODES = 100_000
+UNFAITHFUL = 0.1  # A relative error in a chain's standard deviation, or in its rate of mean reversion.
 
 
 class Exogenous:
@@ -39,7 +40,7 @@ class Exogenous:
         built = {name: self._build(name, spec, points) for name, spec in model.processes.items()}
         self.blocks: list[list[str]] = [[name] for name in model.exogenous]
         for name in model.exogenous:
-            linked = [block for block in self.blocks if {name, *built[name].needs} & set(block)]
+            linked = [block for block in self.blocks if {name, *built[name].today, *built[name].ahead} & set(block)]
             for block in linked[1:]:
                 self.blocks.remove(block)
                 linked[0] += block
@@ -56,7 +57,9 @@ class Exogenous:
             return kinds.Chain(name, spec, self._calibration)
         if isinstance(spec, schema.NormalShock):
             return kinds.Shock(name, spec, self._calibration)
-        kind = kinds.GriddedAutoregression if spec.bounds else kinds.RouwenhorstChain
+        kind = (
+            kinds.GriddedAutoregression if name in self._calibration.model.moving_freely else kinds.AutoregressiveChain
+        )
         return kind(name, spec, self._calibration, points[name])
 
     @cached_property
@@ -109,7 +112,7 @@ class Exogenous:
             at = self.names.index(process.name)
             if isinstance(process, kinds.Autoregression):
                 result[at, at] = process.rho
-                for other in process.needs:
+                for other in process.ahead:
                     slope = differentiate([process.shift], {variable(other, 1): graph.ONE})
                     result[at] += graph.evaluate(slope, steady)[0] * result[self.names.index(other)]
             elif isinstance(process, kinds.Chain) and len(process.points) > 1:
@@ -129,8 +132,7 @@ class Exogenous:
     def _weights(self, block: list[str], name: str) -> np.ndarray:
         """One process's weights, over today's axes of its block and then tomorrow's; 1 long where they do not vary."""
         process = self.states[self.names.index(name)]
-        lead = int(isinstance(process, kinds.Autoregression))
-        causes = list(dict.fromkeys([(name, 0), *((other, lead) for other in process.needs)]))
+        causes = [*((other, 0) for other in dict.fromkeys([name, *process.today])), *((x, 1) for x in process.ahead)]
         columns = cartesian([self.axes[other] for other, _ in causes]).T
         values = {variable(*cause): column for cause, column in zip(causes, columns, strict=True)}
         weights = process.on_grid({**self._calibration.values, **values}, self._order)
@@ -143,9 +145,9 @@ class Exogenous:
         """A process goes after those whose current value it needs, and before those whose next value it needs."""
         order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(block, ()))
         for process in (self.states[self.names.index(name)] for name in block):
-            for other in process.needs:
-                if other != process.name:
-                    order.add(*((process.name, other) if isinstance(process, kinds.Chain) else (other, process.name)))
+            order.add(process.name, *(other for other in process.today if other != process.name))
+            for other in process.ahead:
+                order.add(other, process.name)
         try:
             names = list(order.static_order())
         except CycleError:
@@ -171,6 +173,33 @@ class Exogenous:
             for process in self.states:
                 if isinstance(process, kinds.Chain) and process.name in block:
                     self._check_probabilities(process, self._on_block(block))
+                if isinstance(process, kinds.GriddedAutoregression) and process.name in block and process.today:
+                    self._check_volatility(process, self._on_block(block))
+
+    def _check_volatility(self, process: kinds.GriddedAutoregression, grid: dict[Node, np.ndarray]) -> None:
+        spread = process.spread({**self._calibration.values, **grid})
+        for point in np.flatnonzero(~((spread >= 0) & (spread < np.inf)))[:1]:
+            where = ", ".join(f"{name} = {grid[variable(name)][point]:.6g}" for name in process.today)
+            cause = f"is {spread[point]:.6g} at the grid point {where}. Narrow that grid, or use max(..., 0)."
+            raise self._calibration.model.document.error(("exogenous", process.name, "sigma"), cause)
+
+    def warnings(self) -> list[str]:
+        """Of each chain by Tauchen's method that is far from the process that it stands for."""
+        found = []
+        for process in self.states:
+            spec = self._calibration.model.processes[process.name]
+            if (
+                isinstance(process, kinds.AutoregressiveChain)
+                and getattr(spec, "chain", "") == "tauchen"
+                and len(process.points) > 1
+            ):
+                rho, ratio = process.moments
+                if not max(abs(ratio - 1), abs(rho - process.rho) / (1 - abs(process.rho))) <= UNFAITHFUL:
+                    facts = f"a persistence of {rho:.4g} for {process.rho:.4g}, and {ratio:.2f} times its s.d"
+                    found.append(
+                        f"Tauchen's chain for `{process.name}` has {facts}. Use more points, or Rouwenhorst's."
+                    )
+        return found
 
     def _check_probabilities(self, chain: kinds.Chain, grid: dict[Node, np.ndarray]) -> None:
         matrix = chain.matrix({**self._calibration.values, **grid})
@@ -178,7 +207,7 @@ class Exogenous:
         for point, row in np.argwhere(~proper | (abs(matrix.sum(axis=2) - 1) > 1e-9)):
             entries = matrix[point, row]
             cause = f"sum to {entries.sum():.10g}, not to one" if proper[point, row] else "must lie between 0 and 1"
-            where = "".join(f" at {name} = {grid[variable(name)][point]:.6g}" for name in chain.needs)
+            where = "".join(f" at {name} = {grid[variable(name)][point]:.6g}" for name in chain.today)
             listed = ", ".join(f"{entry:.6g}" for entry in entries)
             key = ("exogenous", chain.name, "transition", int(row))
             raise self._calibration.model.document.error(key, f"the probabilities [{listed}]{where} {cause}.")

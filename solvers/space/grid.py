@@ -47,7 +47,7 @@ def requested_points(calibration: Calibration) -> dict[str, int]:
         if isinstance(spec, schema.MarkovChain):
             counts[name] = len(spec.values)
         else:
-            least = 2 if getattr(spec, "bounds", None) else 1
+            least = 2 if name in (*model.endogenous, *model.moving_freely) else 1
             counts[name] = count_points(calibration, spec.points, points_key(calibration, name), least)
     return counts
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -14,19 +15,21 @@ from oilrisk.models.global_form.model import EXOGENOUS
 from oilrisk.models.language.document import Key
 from oilrisk.models.language.scope import leaves
 from oilrisk.solvers.numerics import splines
-from oilrisk.solvers.space.discretisation import normal_nodes, rouwenhorst
+from oilrisk.solvers.space.discretisation import normal_nodes, rouwenhorst, tauchen
 from oilrisk.solvers.space.grid import count_points, even_axis
 
 MAX_NODES_PER_SHOCK = 200
+USUAL_REACH = 4.5  # Standard deviations, of a grid whose bounds are not given.
 
 Values = Mapping[Node, np.ndarray | float]
 
 
 class Process:
-    """One exogenous variable. `needs` are the others on which its law depends."""
+    """One exogenous variable. Its law depends on the states in `today`, and on next period's of those in `ahead`."""
 
     points: np.ndarray
-    needs: tuple[str, ...] = ()
+    today: tuple[str, ...] = ()
+    ahead: tuple[str, ...] = ()
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -68,7 +71,7 @@ class Chain(Process):
             for i, row in enumerate(spec.transition)
             for j, text in enumerate(row)
         ]
-        self.needs = tuple(leaf.label for leaf in leaves(*self._entries) if leaf.op == "variable")
+        self.today = tuple(leaf.label for leaf in leaves(*self._entries) if leaf.op == "variable")
 
     def matrix(self, values: Values) -> np.ndarray:
         entries = np.broadcast_arrays(*graph.evaluate(self._entries, values))
@@ -87,11 +90,15 @@ class Chain(Process):
 
 
 class Autoregression(Process):
+    """`volatility` is the expression for its innovation's standard deviation, and `sigma` that in the steady state."""
+
     def __init__(self, name: str, spec: schema.Autoregression, calibration: Calibration) -> None:
         super().__init__(name)
         key = ("exogenous", name)
-        self.rho, self.sigma, self.mean = (
-            calibration.number(getattr(spec, field), (*key, field)) for field in ("rho", "sigma", "mean")
+        self.rho, self.mean = (calibration.number(getattr(spec, field), (*key, field)) for field in ("rho", "mean"))
+        self.volatility, self.sigma = (
+            calibration.model.volatilities[name],
+            calibration.level(spec.sigma, (*key, "sigma")),
         )
         if self.sigma < 0:
             raise calibration.model.document.error((*key, "sigma"), f"cannot be negative, but is {self.sigma:g}.")
@@ -102,7 +109,7 @@ class Autoregression(Process):
         return self.mean + self.rho * (today - self.mean) + graph.evaluate([self.shift], values)[0]
 
 
-class RouwenhorstChain(Autoregression):
+class AutoregressiveChain(Autoregression):
     """From between two points, the chain moves as a mixture of the two, which keeps the conditional mean."""
 
     def __init__(self, name: str, spec: schema.Autoregression, calibration: Calibration, points: int) -> None:
@@ -110,7 +117,21 @@ class RouwenhorstChain(Autoregression):
         if self.sigma == 0 and points > 1:
             cause = "with sigma = 0 all points coincide; set points to 1."
             raise calibration.model.document.error(("exogenous", name, "sigma"), cause)
-        self.points, self._matrix = rouwenhorst(points, self.rho, self.sigma, self.mean)
+        if spec.chain == "rouwenhorst":
+            self.points, self._matrix = rouwenhorst(points, self.rho, self.sigma, self.mean)
+        elif (width := calibration.number(spec.width, key := ("exogenous", name, "width"))) > 0:
+            self.points, self._matrix = tauchen(points, self.rho, self.sigma, self.mean, width)
+        else:
+            raise calibration.model.document.error(key, f"must be positive, but is {width:g}.")
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The chain's own persistence, and its standard deviation over that of the process."""
+        count = len(self.points)
+        shares = np.linalg.lstsq(np.vstack([self._matrix.T - np.eye(count), np.ones(count)]), np.eye(count + 1)[-1])[0]
+        gaps = self.points - self.mean
+        variance = shares @ gaps**2
+        return shares @ (gaps * (self._matrix @ gaps)) / variance, np.sqrt(variance * (1 - self.rho**2)) / self.sigma
 
     def law(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         today = np.clip(np.atleast_1d(values[variable(self.name)]), self.points[0], self.points[-1])
@@ -126,23 +147,35 @@ class GriddedAutoregression(Autoregression):
     def __init__(self, name: str, spec: schema.Autoregression, calibration: Calibration, points: int) -> None:
         super().__init__(name, spec, calibration)
         key = ("exogenous", name)
-        assert spec.bounds
-        self.points, self.capped = even_axis(calibration, spec.bounds, points, key), spec.capped
+        reach = USUAL_REACH * self.sigma / np.sqrt(1 - self.rho**2)
+        if not (spec.bounds or reach):
+            raise calibration.model.document.error((*key, "sigma"), "is zero in the steady state, so give `bounds`.")
+        centre = calibration.values[variable(name)]
+        self.points = even_axis(calibration, spec.bounds or [centre - reach, centre + reach], points, key)
+        self.capped = spec.capped
         field = "points" if spec.nodes is None else "nodes"
         self.nodes, self.weights = _shock_nodes(calibration, getattr(spec, field), spec.rule, (*key, field))
-        self.needs = tuple(leaf.label for leaf in leaves(self.shift) if leaf.op == "variable")
+        self.today, self.ahead = (
+            tuple(x.label for x in leaves(node) if x.dates) for node in (self.volatility, self.shift)
+        )
+
+    def spread(self, values: Values) -> np.ndarray:
+        """The standard deviation of the innovation."""
+        return np.asarray(graph.evaluate([self.volatility], values)[0] if self.today else self.sigma)
 
     def _limited(self, x: np.ndarray) -> np.ndarray:
         return np.clip(x, self.points[0], self.points[-1]) if self.capped else x
 
     def law(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        return self._limited(super().calm(values)[..., None] + self.sigma * self.nodes), self.weights
+        return self._limited(
+            super().calm(values)[..., None] + self.spread(values)[..., None] * self.nodes
+        ), self.weights
 
     def calm(self, values: Values) -> np.ndarray:
         return self._limited(super().calm(values))
 
     def draw(self, values: Values, uniform: np.ndarray) -> np.ndarray:
-        return self._limited(super().calm(values) + self.sigma * _normal(uniform))
+        return self._limited(super().calm(values) + self.spread(values) * _normal(uniform))
 
     def on_grid(self, values: Values, order: int) -> np.ndarray:
         outcomes, weights = self.law(values)

@@ -40,6 +40,8 @@ def diagnose(pool: Pool, spec: Spec, now: Iteration, limits: Limits) -> tuple[st
     trend = _trend(pool, spec, now)
     if now.verdict == BROKE_DOWN:
         what = f"{now.failed:,} node(s) have no solution" if now.failed else "next period's values are undefined"
+        inside = [limit.label for limit in problem.model.limits if limit.equation is None]
+        what += f" with {', '.join(inside)} (which no `perp` names)" * bool(inside and now.failed)
         lines = [f"{what} after {now.sweeps} iterations. {trend or _remedies(problem)}".strip()]
     else:
         cure = "It has stopped falling." if now.verdict == STALLED else "Resuming allows as many iterations again."
@@ -97,7 +99,7 @@ def _trend(pool: Pool, spec: Spec, now: Iteration) -> str:
         bounds = " The bounds may cut off states that matter: try wider ones." * bool(problem.bounded)
         return (
             f"The iteration {what}: `{problem.system.policies[at]}` {how}, and has reached "
-            f"{reached[at]:.2g}, against {steady[at]:.3g} in the steady state.{bounds} {NO_SOLUTION}"
+            f"{reached[at]:.2g}, against {steady[at]:.3g} {problem.calibration.reference}.{bounds} {NO_SOLUTION}"
         )
     return ""
 

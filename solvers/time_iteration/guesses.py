@@ -1,4 +1,4 @@
-"""First guesses of the policies: the linear solution, earlier steps of a continuation, or another grid.
+"""First guesses of the policies: the model's own, the linear solution, a continuation's last steps, or another grid.
 
 Each fills the workers' chunks, so that iteration can begin. Between two stages a chunk holds only `solved`, the last
 solution, and `earlier`, the one before it. Both are (nodes, policies).
@@ -12,11 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Worker
+from oilrisk.models.global_form.constraints import LOWER
 from oilrisk.solvers.space.grid import Grid
 from oilrisk.solvers.time_iteration.linearisation import steady_policies
 from oilrisk.solvers.time_iteration.problem import Problem, Spec, select
 from oilrisk.solvers.time_iteration.transfer import Transfer
 from oilrisk.storage.results import StoredGroup
+
+MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,14 +32,24 @@ class StoredSolution:
 
 
 def from_linear_rule(worker: Worker, spec: Spec) -> None:
-    """Start from the first-order solution, taken in logs for positive variables so that they stay positive."""
+    """Start from the first-order solution, taken in logs for positive variables so that they stay positive.
+
+    A policy that has a `guess` starts from that instead.
+    """
     problem, grid = spec.problem, spec.problem.grid
-    rule = problem.linear
+    problem.require_start()
+    rule, guesses = problem.rule, problem.model.guesses
     logged = np.array([name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool)
     logged &= rule.steady_states > 0
     worker.chunks.clear()
     worker.chunks.update({index: {} for index in worker.share(grid.chunks)})
-    worker.map(lambda index: _begin(worker, problem, index, rule.in_logs(grid.states(index), logged)), worker.chunks)
+
+    def guess(index: int) -> None:
+        policies = rule.in_logs(states := grid.states(index), logged)
+        policies[:, list(map(problem.system.policies.index, guesses))] = problem.at_states([*guesses.values()], states)
+        _begin(worker, problem, index, policies)
+
+    worker.map(guess, worker.chunks)
 
 
 def from_policies(worker: Worker, spec: Spec, policies: np.ndarray) -> None:
@@ -122,9 +135,23 @@ def _collect(worker: Worker, spec: Spec, source: Spec | StoredSolution) -> None:
     worker.map(lambda index: _begin(worker, spec.problem, index, transfer.unpack(rows[index]).copy()), rows)
 
 
+def _move_inside(problem: Problem, index: int, policies: np.ndarray) -> None:
+    """Onto a bound that a condition names; and a little inside any other, where an equation may have a pole."""
+    limits = problem.model.limits
+    bounds = problem.at_states([limit.value for limit in limits], problem.grid.states(index)).T
+    for limit, bound in zip(limits, bounds, strict=True):
+        at, inward = problem.system.policies.index(limit.policy), 1 if limit.end == LOWER else -1
+        ends = [x for other, x in zip(limits, bounds, strict=True) if other.policy == limit.policy]
+        width = np.ptp(ends, axis=0) if len(ends) > 1 else problem.scales[at]
+        inside = bound + inward * MARGIN * width * (limit.equation is None)
+        policies[:, at] = np.where(inward * (policies[:, at] - bound) <= 0, inside, policies[:, at])
+
+
 def _begin(worker: Worker, problem: Problem, index: int, policies: np.ndarray) -> None:
     """Start a chunk from `policies`, pulled back wherever they make next period's values undefined."""
     context, points = problem.context(worker=worker), problem.points(index)
+    if problem.model.limits:
+        _move_inside(problem, index, policies)
     check = problem.routines.admissible
     bad = np.flatnonzero(~np.isfinite(check.evaluate(context, points, policies)[:, 0] + policies.sum(axis=1)))
     if len(bad):

@@ -14,8 +14,8 @@ variable's *natural unit*: its steady state or, if that is zero, the size at whi
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,6 +26,7 @@ from oilrisk.models.algebra.graph import Node, variable
 from oilrisk.models.algebra.units import fitted_units, tied
 from oilrisk.models.global_form.calibration import Calibration
 from oilrisk.models.global_form.system import System, integral
+from oilrisk.models.language.document import Key
 from oilrisk.solvers.perturbation.gensys import gensys
 from oilrisk.solvers.space.exogenous import Exogenous
 
@@ -33,12 +34,18 @@ NEGLIGIBLE = 1e-8  # Of its natural unit. A smaller steady state is zero.
 FAMILIAR = 1e5  # gensys takes a variable whose steady state is zero as it stands, if its unit is within this of one.
 
 
+class Objection(NamedTuple):
+    key: Key
+    cause: str
+    indeterminate: bool = False
+
+
 @dataclass(frozen=True)
 class LinearRule:
     """policies = steady_policies + slopes (states - steady_states); endogenous states come first.
 
     `motion` takes the states' deviations to their expected values one period on. `units` has the natural unit of each
-    state, and then of each policy.
+    state, and then of each policy. With an `objection` to the first-order solution, `slopes` and `motion` are zero.
     """
 
     steady_states: np.ndarray
@@ -47,6 +54,7 @@ class LinearRule:
     motion: np.ndarray
     states: list[str]
     units: np.ndarray
+    objection: Objection | None = None
 
     @property
     def has_unit_root(self) -> bool:
@@ -73,16 +81,19 @@ def steady_policies(system: System, calibration: Calibration) -> np.ndarray:
 def linearise(
     system: System, calibration: Calibration, exogenous: Exogenous, axes: Mapping[str, np.ndarray]
 ) -> LinearRule:
-    """Solve the model to first order with gensys. Refuse it unless the solution exists and is unique.
+    """Solve the model to first order with gensys. Unless that solution exists and is unique, the rule is flat.
 
     Each Markov chain counts as the autoregression that has its persistence.
     """
     model = system.model
     states = [*model.endogenous, *exogenous.names]
-    lead, current = _derivatives(system, calibration, states)
+    lead, current, objection = _derivatives(system, calibration, states)
     n, m = len(states), len(system.policies)
     steady = np.concatenate([calibration.steady(states), steady_policies(system, calibration)])
     natural = _natural_units(system, calibration, axes, steady, abs(lead) + abs(current))
+    flat = LinearRule(steady[:n], steady[n:], np.zeros((m, n)), np.zeros((n, n)), states, natural, objection)
+    if objection:
+        return flat
     at = slice(len(model.endogenous), n)
     lead[at, at], current[at, at] = np.eye(n - at.start), -exogenous.persistence()
 
@@ -102,10 +113,10 @@ def linearise(
     roots = f"gensys finds {solution.unstable_roots} unstable root(s) for {m} policies"
     if not solution.exists:
         cause = f"the model has no stable solution near its steady state: {roots}."
-        raise model.document.error(("equations",), f"{cause} Check the timing and the parameters.")
+        return replace(flat, objection=Objection(("equations",), cause))
     if not solution.unique:
         cause = f"the model is indeterminate near its steady state, with many stable solutions: {roots}."
-        raise model.document.error(("equations",), f"{cause} Check the timing and the parameters.")
+        return replace(flat, objection=Objection(("equations",), cause, indeterminate=True))
     slopes = solution.impact[n : n + m]
     closed = (motion[:, :n] + motion[:, n:] @ slopes) * units[:n, None] / units[:n]
     return LinearRule(steady[:n], steady[n:], slopes * units[n:, None] / units[:n], closed, states, natural)
@@ -192,14 +203,19 @@ def _motions(system: System) -> list[Node]:
     return [variable(name, 1) - node for name, node in zip(system.model.endogenous, system.transitions, strict=True)]
 
 
-def _derivatives(system: System, calibration: Calibration, states: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _derivatives(
+    system: System, calibration: Calibration, states: list[str]
+) -> tuple[np.ndarray, np.ndarray, Objection | None]:
     """The matrices of lead y(+1) + current y = 0: states' rows (the exogenous ones empty), then equations."""
     model, motions = system.model, _motions(system)
     empty = [graph.ZERO] * (len(states) - len(motions))
     _, lead, current = _first_order([*motions, *empty, *system.residuals], system, calibration, states)
     names = [*states, *system.policies]
     keys = [("states", name, "next") for name in states] + system.equation_keys
-    for row, column in np.argwhere(~np.isfinite(lead + current)):
+    objection = None
+    if not calibration.has_steady_state:
+        objection = Objection((model.steady_section,), "no steady state was found on the grid.")
+    for row, column in np.argwhere(~np.isfinite(lead + current))[:1]:
         cause = f"has no finite derivative with respect to '{names[column]}' at the steady state."
-        raise model.document.error(keys[row], cause)
-    return lead, current
+        objection = objection or Objection(keys[row], cause)
+    return np.nan_to_num(lead, posinf=0, neginf=0), np.nan_to_num(current, posinf=0, neginf=0), objection

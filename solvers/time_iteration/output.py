@@ -111,9 +111,11 @@ def write_setting(results: Results, spec: Spec) -> None:
     problem = spec.problem
     calibration, model = problem.calibration, problem.model
     names = [*problem.grid.axes, *model.policies, *model.definitions]
+    known = [calibration.has_steady_state or name in model.exogenous for name in names]
+    steady = np.where(known, calibration.steady(names), np.nan)
     for group, label, values in (
         ("parameters", "parameter", calibration.parameters),
-        ("steady_state", "variable", dict(zip(names, calibration.steady(names), strict=True))),
+        ("steady_state", "variable", dict(zip(names, steady, strict=True))),
     ):
         labels = np.array(list(values), dtype=str)
         results.put(group, Group({"value": ([label], np.array(list(values.values()), dtype=float))}, {label: labels}))

@@ -79,7 +79,7 @@ def ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]:
     """
     thinned = dict(points)
     for name in model.exogenous:
-        if getattr(model.processes[name], "bounds", None) and points[name] > LONG_AXIS:
+        if name in model.moving_freely and points[name] > LONG_AXIS:
             thinned[name] = max(SMOOTH_POINTS, points[name] // MOST_THINNING)
     if thinned == points or _nodes(points) <= TINY_GRID:
         return even_ladder(model, points)
@@ -91,9 +91,9 @@ def even_ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]
     least = dict.fromkeys(points, 4)  # A cubic needs four points.
     for name in model.exogenous:
         process = model.processes[name]
-        if isinstance(process, schema.MarkovChain):
-            least[name] = points[name]
-        elif isinstance(process, schema.Autoregression) and process.bounds is None:
+        if not isinstance(process, schema.Autoregression) or process.chain == "tauchen":
+            least[name] = points[name]  # With fewer points, Tauchen's chain would be another process.
+        elif name not in model.moving_freely:
             least[name] = 3
     grids, current = [dict(points)], dict(points)
     while _nodes(grids[0]) > (TINY_GRID if max(grids[0].values(), default=0) > LONG_AXIS else SMALL_GRID):

@@ -27,6 +27,7 @@ from oilrisk.solvers.kernels.lookup import describe_axes
 from oilrisk.solvers.kernels.nodes import Points, Table
 from oilrisk.solvers.kernels.recipes import EXPECTATIONS, Routines, is_logged, scale_of
 from oilrisk.solvers.kernels.routine import Context
+from oilrisk.solvers.kernels.step import FLOOR
 from oilrisk.solvers.numerics import splines
 from oilrisk.solvers.numerics.exchange import Columns
 from oilrisk.solvers.numerics.kronecker import Factors, factors_of, multiply
@@ -42,7 +43,7 @@ from oilrisk.solvers.time_iteration.linearisation import (
     steady_policies,
 )
 
-FLOOR = 1e-3  # A policy nearer to zero than this share of its scale is measured against that share.
+ON_BOUND = 1e-10  # Of a policy's scale.
 KEPT = 8 + 3 * available_cores()  # Problems in a process, where each core may have a case of a sweep to itself.
 
 Bound = tuple[str, int]  # A state, and 0 for its lower bound or 1 for its upper.
@@ -120,21 +121,55 @@ class Problem:
     @cached_property
     def bounded(self) -> list[str]:
         """The states that have bounds, which a simulation may leave."""
-        return [
-            *self.model.endogenous,
-            *(n for n in self.exogenous.names if getattr(self.model.processes[n], "bounds", None)),
-        ]
+        return [*self.model.endogenous, *(name for name in self.exogenous.names if name in self.model.moving_freely)]
 
     @cached_property
-    def linear(self) -> LinearRule:
+    def rule(self) -> LinearRule:
+        """The first-order solution or, if there is none, constant policies."""
         return linearise(self.system, self.calibration, self.exogenous, self.grid.axes)
 
+    @property
+    def linear(self) -> LinearRule:
+        """The first-order solution, for what cannot do without it."""
+        if objection := self.rule.objection:
+            raise self.model.document.error(objection.key, f"{objection.cause} This needs a first-order solution.")
+        return self.rule
+
+    def require_start(self) -> None:
+        """Refuse a smooth model that has neither a first-order solution nor a guess. Mostly its timing is wrong.
+
+        A model with a kink may rest in a corner, whose neighbourhood says nothing of the global solution.
+        """
+        if (objection := self.rule.objection) and not (self.model.guesses or self.model.is_kinked):
+            cure = "Check the timing and the parameters. To solve it all the same, give its policies a `guess`."
+            raise self.model.document.error(objection.key, f"{objection.cause} {cure}")
+
+    def at_states(self, nodes: Sequence[Node], states: np.ndarray) -> np.ndarray:
+        """Expressions of the states alone, as (points, nodes)."""
+        values = self.calibration.values | dict(zip(map(variable, self.grid.axes), states.T, strict=True))
+        columns = [np.broadcast_to(x, len(states)) for x in graph.evaluate(nodes, values)]
+        return np.reshape(columns, (len(nodes), len(states))).T
+
+    def binding(self, states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+        """(points, constraints): whether each constraint binds."""
+        if not (limits := self.model.constraints):
+            return np.zeros((len(states), 0), bool)
+        columns = [self.system.policies.index(limit.policy) for limit in limits]
+        bounds = self.at_states([limit.value for limit in limits], states)
+        on_bound = abs(policies[:, columns] - bounds) <= ON_BOUND * self.scales[columns]
+        return np.asarray(on_bound != [bool(limit.enforces) for limit in limits])
+
     def typical_sizes(self) -> tuple[float, ...]:
-        return self.sizes_of([variable(name) for name in self.system.policies])
+        """A policy that has a guess is at least as large as that moves across the grid."""
+        sizes = dict(zip(self.system.policies, self.sizes_of(list(map(variable, self.system.policies))), strict=True))
+        moves = largest_moves(list(self.model.guesses.values()), self.system, self.calibration, self.grid.axes)
+        for name, move in zip(self.model.guesses, moves, strict=True):
+            sizes[name] = max(sizes[name], float(f"{move:.3g}"))
+        return tuple(sizes.values())
 
     def sizes_of(self, nodes: Sequence[Node]) -> tuple[float, ...]:
         """The largest size of each expression on the grid under the linear rule; if zero, its natural unit."""
-        rule = self.linear
+        rule = self.rule
         levels, slopes = slopes_of(nodes, rule, self.system, self.calibration)
         reach = [abs(axis - x).max() for axis, x in zip(self.grid.axes.values(), rule.steady_states, strict=True)]
         sizes, units = abs(levels) + abs(slopes) @ reach, self._dated(rule.units)

@@ -28,12 +28,12 @@ import numpy as np
 from oilrisk.cluster.pool import Pool, Worker
 from oilrisk.solvers.kernels.nodes import Points
 from oilrisk.solvers.kernels.routine import Context
+from oilrisk.solvers.kernels.step import NODE_TOLERANCE
 from oilrisk.solvers.numerics import anderson, exchange
 from oilrisk.solvers.time_iteration.problem import Problem, Spec, select
 
 STAY, ADVANCE, CORRECT, RETREAT = "stay", "advance", "correct", "retreat"
 
-NODE_TOLERANCE = 1e-4  # Of Newton's last step, whose square is about the error left.
 RETRY_PASSES = 8
 
 

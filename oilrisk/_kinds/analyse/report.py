@@ -10,7 +10,14 @@ import pandas as pd
 
 from oilrisk._report.headline import Estimate, Headline, estimates_of, paths_of
 from oilrisk._report.parts import Figure, Section, Table, by_period
-from oilrisk._report.paths import accuracy_section, draw_lines, paths_figure, variable_labels
+from oilrisk._report.paths import (
+    accuracy_section,
+    binding_tables,
+    draw_lines,
+    paths_figure,
+    shade_periods,
+    variable_labels,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -21,6 +28,7 @@ PLOTTED_PERIODS = 400
 
 def section(name: str, data: xarray.Dataset) -> Section:
     built = _BUILDERS[data.attrs["type"]](name, data)
+    built = replace(built, tables=[*built.tables, *binding_tables(name, data)])
     return replace(built, title=data.attrs["title"] or f"{name}: {built.title}", warnings=data.attrs["warnings"])
 
 
@@ -51,9 +59,13 @@ def _start(data: xarray.Dataset) -> str:
 
 def _simulation(name: str, data: xarray.Dataset) -> Section:
     first = data.value.isel(path=0, period=slice(PLOTTED_PERIODS))
-    figure = Figure(
-        name, "The first path", variable_labels(data), lambda axes, i: axes.plot(first[:, i], linewidth=0.8), "Period"
-    )
+    binding = data.binding.isel(path=0, period=slice(PLOTTED_PERIODS)) if "binding" in data else None
+
+    def draw(axes: Axes, index: int) -> None:
+        axes.plot(first[:, index], linewidth=0.8)
+        shade_periods(axes, binding)
+
+    figure = Figure(name, "The first path", variable_labels(data), draw, "Period")
     statistics = {
         statistic: getattr(data.value, statistic)(["path", "period"]) for statistic in ("mean", "std", "min", "max")
     }
@@ -87,10 +99,18 @@ def _response(name: str, data: xarray.Dataset) -> Section:
     tables = [by_period(name, caption, data.percent)]
     if not (abs(data.percent) <= 100).all():
         tables.append(by_period(f"{name}_difference", "Difference from the baseline", data.difference, ".3g"))
-    return Section("Impulse response", [_start(data)], [paths_figure(name, caption, data.percent)], tables)
+    figure = paths_figure(name, caption, data.percent, data.get("binding"))
+    return Section("Impulse response", [_start(data)], [figure], tables)
 
 
-def _fan(name: str, caption: str, unit: str, mean: xarray.DataArray, bands: xarray.DataArray | None) -> Figure:
+def _fan(
+    name: str,
+    caption: str,
+    unit: str,
+    mean: xarray.DataArray,
+    bands: xarray.DataArray | None,
+    binding: xarray.DataArray | None = None,
+) -> Figure:
     def draw(axes: Axes, index: int) -> None:
         periods, line = mean["period"], mean.isel(variable=index)
         axes.plot(periods, line, color="C0", label="Mean")
@@ -102,6 +122,7 @@ def _fan(name: str, caption: str, unit: str, mean: xarray.DataArray, bands: xarr
                 axes.fill_between(
                     periods, *ends, color="C0", alpha=alpha, linewidth=0, label=f"{1 - 2 * tail:.0%} band"
                 )
+        shade_periods(axes, binding)
         axes.locator_params(axis="x", integer=True, nbins=5)
 
     return Figure(name, caption, variable_labels(mean), draw, "Period", unit)
@@ -109,7 +130,7 @@ def _fan(name: str, caption: str, unit: str, mean: xarray.DataArray, bands: xarr
 
 def _scenario(name: str, data: xarray.Dataset) -> Section:
     unknown, caption = "duration" in data.dims, "Percent from the resting point"
-    figures = [_fan(name, caption, "Percent", data.percent, data.get("percent_quantiles"))]
+    figures = [_fan(name, caption, "Percent", data.percent, data.get("percent_quantiles"), data.get("binding"))]
     tables = [by_period(name, caption + ", the mean over durations" * unknown, data.percent)]
     if "dollars" in data:
         price = data[["dollars", "dollars_quantiles"][: 1 + unknown]].expand_dims(variable=["Price"])

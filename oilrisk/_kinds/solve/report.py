@@ -9,19 +9,19 @@ import pandas as pd
 
 from oilrisk._report.headline import Estimate, Headline, estimates_of
 from oilrisk._report.parts import MAX_PANELS, Figure, Section, Table, by_period
-from oilrisk._report.paths import accuracy_section, paths_figure
-from oilrisk.solvers.analysis.doubts import time_at_cap
+from oilrisk._report.paths import accuracy_section, binding_tables, paths_figure, shade
+from oilrisk.solvers.analysis.doubts import time_at_cap, time_binding
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-    from oilrisk.models.global_form.model import Model
+    from oilrisk.solvers.time_iteration.problem import Problem
 
 PLOTTED_PERIODS = 21
 
 
-def sections(tree: xarray.DataTree, model: Model, warnings: list[str]) -> list[Section]:
+def sections(tree: xarray.DataTree, problem: Problem, warnings: list[str]) -> list[Section]:
     """Whatever the run has so far."""
     found = []
     if "convergence" in tree.children:
@@ -34,7 +34,7 @@ def sections(tree: xarray.DataTree, model: Model, warnings: list[str]) -> list[S
     if "responses" in tree.children:
         found += [_response(name, group.to_dataset()) for name, group in sorted(tree["responses"].children.items())]
     if "solution" in tree.children:
-        found.append(_policies(tree["solution"].to_dataset(), model))
+        found.append(_policies(tree["solution"].to_dataset(), problem))
     if "steady_state" in tree.children:
         captions = {"steady_state": "The deterministic steady state", "parameters": "Parameters, derived ones included"}
         tables = [Table(name, caption, tree[name].value.to_dataframe(), ".6g") for name, caption in captions.items()]
@@ -70,19 +70,17 @@ def _grid(solution: xarray.Dataset, warnings: list[str]) -> Section:
     }
     text = f"{facts['on_grid']:.2%} of {facts['simulated_periods']:,} simulated periods stay on the grid."
     text += "".join(f" {time_at_cap(name, shares)}." for name, shares in facts.get("at_cap_by_state", {}).items())
+    text += "".join(f" {time_binding(label, share)}." for label, share in facts.get("binding", {}).items())
     return Section(
         "Grid", [text], tables=[Table("grid", "The states", pd.DataFrame(columns, index=states))], warnings=warnings
     )
 
 
 def _response(name: str, data: xarray.Dataset) -> Section:
-    shown = data.percent.isel(period=slice(PLOTTED_PERIODS))
+    shown = data.isel(period=slice(PLOTTED_PERIODS))
     caption = "Percent from the resting point, with no other shock"
-    figure, table = (
-        paths_figure(f"response_{name}", caption, shown),
-        by_period(f"response_{name}", caption, data.percent),
-    )
-    tables = [table]
+    figure = paths_figure(f"response_{name}", caption, shown.percent, shown.get("binding"))
+    tables = [by_period(f"response_{name}", caption, data.percent), *binding_tables(f"response_{name}", data)]
     if data.attrs.get("near_zero") or data.percent.isnull().any():
         tables.append(by_period(f"response_{name}_difference", "The same in levels", data.difference, ".3g"))
     return Section(data.attrs["title"], figures=[figure], tables=tables)
@@ -92,8 +90,9 @@ def _states(solution: xarray.Dataset) -> list[str]:
     return [str(name) for name in next(iter(solution.data_vars.values())).dims]
 
 
-def _policies(solution: xarray.Dataset, model: Model) -> Section:
+def _policies(solution: xarray.Dataset, problem: Problem) -> Section:
     """Along each endogenous state, at the node nearest to rest; a line for each value of the last two-valued state."""
+    model = problem.model
     states, endogenous, names = _states(solution), model.endogenous, [*model.policies, *model.stored]
     rest = solution.attrs.get("resting_point", {state: solution[state].values.mean() for state in states})
     nearest = {state: int(np.argmin(abs(solution[state].values - rest[state]))) for state in states}
@@ -101,6 +100,10 @@ def _policies(solution: xarray.Dataset, model: Model) -> Section:
 
     def along(state: str) -> Figure:
         cut = solution.isel({other: at for other, at in nearest.items() if other not in (state, switch)})
+        first = cut.isel({switch: 0}) if switch in set(states) - {state} else cut
+        at_first = f", {switch} = {first[switch].item():g}" if first is not cut else ""
+        nodes = np.column_stack(np.broadcast_arrays(*(first[name].values for name in problem.grid.axes)))
+        binding = problem.binding(nodes, np.column_stack([first[name] for name in model.policies]))
 
         def draw(axes: Axes, index: int) -> None:
             values = cut[names[index]]
@@ -111,6 +114,8 @@ def _policies(solution: xarray.Dataset, model: Model) -> Section:
             )
             for label, line in lines.items():
                 axes.plot(cut[state], line, marker="." if cut.sizes[state] < 20 else "", label=label)
+            for number, limit in enumerate(model.constraints):
+                shade(axes, cut[state].values, binding[:, number], f"{limit.label} binds{at_first}", number)
             axes.locator_params(axis="x", nbins=4)
 
         return Figure(f"policies_{state}", f"Along {state}", names, draw, state)

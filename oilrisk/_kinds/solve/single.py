@@ -26,7 +26,7 @@ from oilrisk.models.language.document import Document, InputError, Key, dotted, 
 from oilrisk.models.language.validation import validate
 from oilrisk.solvers.analysis.doubts import warnings_of
 from oilrisk.solvers.analysis.summary import experiments
-from oilrisk.solvers.analysis.undefined import require_defined_on_grid
+from oilrisk.solvers.analysis.undefined import require_defined_on_grid, require_room
 from oilrisk.solvers.jobs.cases import warm_plan
 from oilrisk.solvers.jobs.solve import TimeIteration
 from oilrisk.solvers.kernels.recipes import EXPECTATIONS, QUADRATURE
@@ -179,7 +179,11 @@ class SolveJob:
         final = Spec(
             json.dumps(self.model.document.data), self._method, tuple(self._points.items()), solver.chunk_nodes
         )
-        final = replace(final, scales=Problem(final, self._system).typical_sizes())
+        problem = Problem(final, self._system)
+        require_room(problem)
+        if not self._file.start_from:
+            problem.require_start()
+        final = replace(final, scales=problem.typical_sizes())
         coarse = tuple(ladder(self.model, self._points)[0].items()) if solver.coarse_to_fine else ()
 
         def levels(grids: list[dict[str, int]]) -> tuple[Spec, ...]:
@@ -207,8 +211,8 @@ class SolveJob:
         for value in plan.path[:-1]:
             try:
                 step = Problem(plan.spec(0, value), self._system)
-                if value == plan.path[0]:
-                    step.typical_sizes()
+                if value == plan.path[0] and not plan.start:
+                    step.require_start()
             except InputError as error:
                 cause = f"at {plan.parameter} = {value:g}: {error}"
                 raise self._document.error(("continuation",), cause) from None
@@ -224,10 +228,19 @@ class SolveJob:
         if solved := self._calibration.solved_for:
             values = ", ".join(f"{name} = {value:.6g}" for name, value in solved.items())
             lines += [f"Steady state  solved from the starting values: {values}"]
+        if objection := plan.final.problem.rule.objection:
+            where = f"{dotted(objection.key)} " * (len(objection.key) > 1)
+            lines += [f"First guess   not the first-order solution, since {where}{objection.cause}"]
         return lines
 
     def early_warnings(self) -> list[str]:
-        return open_signs(self._calibration)
+        objection = self.plan.final.problem.rule.objection
+        many = (
+            [f"{objection.cause} The solution found may be one of many."]
+            if objection and objection.indeterminate
+            else []
+        )
+        return open_signs(self._calibration) + many + self.plan.final.problem.exogenous.warnings()
 
     def computation(self, results: Results) -> TimeIteration:
         return TimeIteration(self.plan, results)
@@ -238,7 +251,7 @@ class SolveJob:
     def report(self, results: Results) -> list[Section]:
         from oilrisk._kinds.solve.report import sections
 
-        return sections(results.open(), self.model, warnings_of(results))
+        return sections(results.open(), self.plan.final.problem, warnings_of(results))
 
     def reach(self) -> Reach:
         workers, cores = reach(self.plan)

@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 
 from oilrisk._jobs.protocol import Summary
-from oilrisk.solvers.analysis.doubts import time_at_cap, warnings_of
+from oilrisk.solvers.analysis.doubts import time_at_cap, time_binding, warnings_of
 from oilrisk.storage.results import Results, StoredGroup
 
 SHOWN_PERIODS = [0, 1, 2, 4, 8, 20]
@@ -22,6 +22,7 @@ def summarise(results: Results) -> Summary:
     lines += ["", f"{solution['on_grid']:.2%} of {solution['simulated_periods']:,} simulated periods stay on the grid."]
     lines += [f"Euler errors at {accuracy['states']:,} of them: mean {mean:.1e}, worst {worst:.1e}."]
     lines += [f"{time_at_cap(name, shares)}." for name, shares in solution.get("at_cap_by_state", {}).items()]
+    lines += [f"{time_binding(label, share)}." for label, share in solution.get("binding", {}).items()]
     if "note" in solution:
         lines += ["", *textwrap.wrap(solution["note"], 100)]
     return Summary(lines, warnings_of(results))

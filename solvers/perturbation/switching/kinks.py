@@ -1,4 +1,4 @@
-"""Where a model has `min`, `max` or `abs` of its variables, which a first-order solution cannot follow.
+"""Where a model has `min`, `max`, `abs` or `sign` of its variables, which a first-order solution cannot follow.
 
 A root can be one of those in disguise, as in sqrt(x^2). That is told by its slopes on either side, however it is spelt.
 """
@@ -19,7 +19,7 @@ from oilrisk.models.language.scope import leaves
 from oilrisk.models.linear_form.model import LinearModel, ahead
 from oilrisk.solvers.perturbation.switching.centre import Centre
 
-KINKED = ("min", "max", "abs")
+KINKED = ("min", "max", "abs", "sign")
 ROUNDING = 1e-15
 NEWTON_STEPS = 8
 
@@ -81,7 +81,13 @@ def _points(centre: Centre) -> Iterator[Values]:
 
 
 def _has_no_slope(gap: Node, kink: Node, along: list[Node], values: Values, centre: Centre) -> bool:
-    """Whether a min, max or abs is on its kink, and its branches give the equation different slopes."""
+    """Whether a min, max or abs is on its kink, and its branches give the equation different slopes.
+
+    A sign that is on its jump has no slope, whatever it stands in.
+    """
+    if kink.op == "sign":
+        value, terms = graph.evaluate([*kink.args, *sizes(kink.args, centre.origins)], values)
+        return bool(abs(value) <= TOLERANCE * terms)
     branches = [kink.args[0], -kink.args[0]] if kink.op == "abs" else list(kink.args)
     first, second, *terms = graph.evaluate([*branches, *sizes(branches, centre.origins)], values)
     if not abs(first - second) <= TOLERANCE * sum(terms):

@@ -1,4 +1,5 @@
 import ctypes
+import math
 import os
 import shutil
 import subprocess
@@ -59,7 +60,10 @@ def test_exp_and_log_are_within_three_units_in_the_last_place(text, points):
     assert np.max(abs(compiled(parse(text), points, 0.0) - exact) / np.spacing(abs(exact))) <= 3
 
 
-@pytest.mark.parametrize("text", ["exp(x)", "log(x)", "log(-x)", "exp(-x)", "min(x, y)", "max(y, x)", "x^y", "x^-3"])
+@pytest.mark.parametrize(
+    "text",
+    ["exp(x)", "log(x)", "log(-x)", "exp(-x)", "min(x, y)", "max(y, x)", "x^y", "x^-3", "sign(y*x)", "normcdf(y*x)"],
+)
 @pytest.mark.parametrize("y", [2.0, 3.0, 0.5, -1.0])
 def test_special_values_come_out_as_in_numpy(text, y):
     x = np.resize(SPECIAL, LANES) + 0.0
@@ -86,11 +90,21 @@ def test_compiled_derivatives_match_complex_steps(text):
         ("max(x, y)", 1, 0),
         ("min(y, 2*x)", 0.5, 2),
         ("abs(x)", -1, -1),
+        ("x*sign(x)", -2, -1),
     ],
 )
 def test_derivatives_at_zero_and_beside_kinks(text, x, slope):
     node = differentiate([parse(text)], {X: ONE})[0]
     assert compiled(node, np.full(LANES, float(x)), 2.0)[0] == pytest.approx(slope)
+
+
+def test_the_normal_distribution_keeps_its_digits_far_into_the_tail():
+    x = np.linspace(-37, 9, 100 * LANES)
+    cdf, exact = parse("normcdf(x)"), np.array([math.erfc(-value / math.sqrt(2)) / 2 for value in x])
+    np.testing.assert_allclose(compiled(cdf, x, 0.0), exact, rtol=5e-13)
+    np.testing.assert_allclose(compiled(parse("erf(x)"), x, 0.0), list(map(math.erf, x)), atol=2e-14)
+    for density in differentiate([cdf], {X: ONE})[0], parse("normpdf(x)"):
+        np.testing.assert_allclose(compiled(density, x, 0.0), np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi), rtol=1e-12)
 
 
 VALUES = {X: 0.7, Y: 1.9, variable("x", 1): 1.3, variable("y", 1): 0.4}
