@@ -1,4 +1,4 @@
-# The estimation on 1965Q1 to 2014Q1, with Tables 4 and 6 to 13 and Figures 1 to 8
+# The mode on 1965Q1 to 2014Q1, with Tables 4 and 6 to 13 and Figures 1 to 8
 kind: dsge
 model: oil-switching
 frequency: quarterly
@@ -18,25 +18,28 @@ data:
   real_wage_growth: {file: *quarterly, column: COMPRNFB, transform: log-difference, scale: 100}
   inflation: {file: *monthly, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *monthly, column: OILPRICEx, transform: log-difference, scale: 100}
+method: mode
 mode: {starts: 2}
-burn_in: 16000
-draws: 1500
-thin: 30
-until: {max_draws: 8000}
-evidence: {draws: 5000, prior_draws: 20000}
+evidence: {prior_draws: 20000}
+# The posterior has several modes. The search starts from a draw near the highest that we know.
+parameters: {
+  sigma_a_volatile: 0.983, discount_rate: 0.24, chi: 0.972, a1_21: 2.58, varrho: 0.166, sigma_r_calm: 0.133,
+  a2_21: -2.39, rho_kappa: 0.142, trend_world: 0.666, sigma_aik_calm: 3.64, a1_12: 0.00244, rho_g: 0.985,
+  a2_22: -0.437, xi: 364, sigma_r_volatile: 0.471, sigma_z_volatile: 22, sigma_aik_volatile: 8.99,
+  kappa_y_hawkish: 0.00984, sigma_W: 0.471, kappa_pi_hawkish: 1.83, kappa_pi_dovish: 0.759, sigma_o_high: 22.2,
+  leave_hawkish: 0.0361, vartheta: 0.49, sigma_kappa_volatile: 74, a1_22: 1.43, trend_growth: 0.417, alpha: 0.162,
+  sigma_g_volatile: 2.86, omega: 86.3, gamma_w: 0.13, trend_inflation: 1.25, leave_high: 0.142, sigma_pi_calm: 5.14,
+  sigma: 0.607, leave_calm: 0.0339, rho_hawkish: 0.913, a2_11: 0.086, sigma_a_calm: 0.674, a2_12: -0.00215,
+  sigma_kappa_calm: 60.4, phi_k: 0.904, rho_dovish: 0.72, a1_11: 0.642, rho_z: 0.237, sigma_g_calm: 1.5,
+  leave_low: 0.0707, kappa_y_dovish: 0.0388, sigma_pi_volatile: 14.5, sigma_o_low: 7.18, leave_volatile: 0.0652,
+  sigma_z_calm: 10.3, leave_dovish: 0.0302, a0_21: -1.83, gamma_pi: 0.205}
 
 published:
   Table 4, the oil VAR:
     Mode:
       value: [0.5833, 0.0019, -0.0027, -0.0030, -0.3821, 3.073, 1.295, -2.938, -0.3083]
       of: mode/value
-      at: {parameter: &var [a1_11, a1_12, a2_11, a2_12, a0_21, a1_21, a1_22, a2_21, a2_22]}
-    Posterior:
-      value: [[0.3927, 0.5283, 0.6726], [-0.0038, 0.0018, 0.0075], [-0.0521, 0.0558, 0.1276], [-0.0069, -0.0030, 0.0007],
-              [-0.7721, -0.4768, -0.2215], [2.882, 3.017, 3.1], [1.167, 1.235, 1.321], [-3.417, -3.173, -2.923],
-              [-0.3353, -0.2473, -0.1756]]
-      of: summary/quantiles
-      at: {parameter: *var, quantile: [0.05, 0.5, 0.95]}
+      at: {parameter: [a1_11, a1_12, a2_11, a2_12, a0_21, a1_21, a1_22, a2_21, a2_22]}
   Table 6, volatile, high oil, hawkish:
     Oil's percent of the variance:
       value: [[0.21, 2.3, 3.8, 3.9, 3.9, 3.9, 4], [37, 35, 32, 33, 34, 36, 42],

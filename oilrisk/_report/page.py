@@ -75,7 +75,7 @@ def _draw(figure: Figure, note: str) -> dict[str, bytes]:
                 axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=5))
                 axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
         handles, labels = sheet.axes[0].get_legend_handles_labels()
-        if len(handles) > 1:
+        if len(handles) > 1 or any(" binds" in label for label in labels):  # A shade does not explain itself.
             sheet.legend(handles, labels, loc="outside upper center", ncols=min(len(handles), 3))
         if note:  # A figure that travels alone must still say what it rests on.
             sheet.supxlabel(note, fontsize=7, color="#555555", wrap=True)

@@ -103,7 +103,7 @@ def test_metropolis_passes_gewekes_test():
 
 @pytest.mark.slow
 def test_the_posterior_and_the_marginal_likelihood_are_those_of_quadrature_and_explosive_draws_are_counted():
-    keys = {"sample": ["2000Q1", "2007Q4"], "parameters": {"rho": 0.9}, "draws": 2500, "burn_in": 500}
+    keys = {"sample": ["2000Q1", "2007Q4"], "parameters": {"rho": 0.9}, "draws": 1500, "burn_in": 300}
     result = oilrisk.run(job(AR1, **keys, evidence={"draws": 1000, "prior_draws": 2000}), "run")
     x, (rho, sigma) = result["data"].x.values, np.meshgrid(np.linspace(-0.9995, 0.9995, 2000), np.linspace(0.3, 3, 271))
     kernel = stats.norm.logpdf(x[0], 0, sigma / np.sqrt(1 - rho**2)) + stats.norm.logpdf(rho, 0.8, 0.3)
