@@ -189,7 +189,7 @@ def test_holding_a_chain_drops_its_parameters_and_restrictions():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sample", "periods"), [(["1975Q1", None], 157), (["1965Q1", "2008Q4"], 176)])
+@pytest.mark.parametrize(("sample", "periods"), [(["1975Q1", "2014Q1"], 157), (["1965Q1", "2008Q4"], 176)])
 def test_on_the_real_data_oil_is_volatile_in_1986_and_2008_but_not_in_1995(sample, periods):
     smoothed = oilrisk.run(on_real_data("oil-switching") | {"method": "filter", "paths": 5, "sample": sample}, "run")[
         "smoothed"
