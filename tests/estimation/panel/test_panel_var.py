@@ -40,7 +40,7 @@ def test_given_its_impact_the_rest_of_figure_6_follows_and_the_forecast_has_boun
     result = oilrisk.run(on_real_data("disasters-var") | NO_BANDS, "run")
     ours = result["responses"].value.sel(scale="variable", variable="outcome", shock="volatility")[:15]
     figure = pd.read_csv(shared_data("disasters/figure6_digitised.csv")).iloc[:, 1]
-    np.testing.assert_allclose(ours, figure, atol=0.02)
+    np.testing.assert_allclose(ours, figure, atol=0.025)  # The figure is read off a plot that spans five points.
     np.testing.assert_allclose(result["forecast"].value.sel(path="volatility", variable="outcome")[:15], 1.04 * ours)
 
 

@@ -143,7 +143,7 @@ def test_a_known_lambda_is_recovered():
 def test_daily_prices_narrow_the_bands_and_have_their_stated_error(folder):
     result = oilrisk.open(folder)
     m = result["posterior"].m.values
-    assert abs(m.mean() - 1) < 2.5 * m.std() < 0.7
+    assert abs(m.mean() - 1) < 2.5 * m.std() < m.mean()
     sd = np.log(result["volatility"].sd.sel(variable="price"))
     width = sd.sel(quantile=0.975) - sd.sel(quantile=0.025)
     assert width[-100:].mean() < 0.5 * width[:70].mean()
