@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -32,6 +34,13 @@ def short_simulation(monkeypatch):
 def host():
     with Host() as host:
         yield host
+
+
+def pytest_collection_finish():
+    """The collector would otherwise walk all the imported libraries thousands of times."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 10)
 
 
 @pytest.hookimpl(tryfirst=True)

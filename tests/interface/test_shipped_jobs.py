@@ -16,7 +16,8 @@ def test_every_example_is_listed_and_valid_given_one_folder_of_downloads(name):
     assert f"  {name} " in cli("examples").output
     written = cli("examples", name, *(["--data", shared_data("")] if needs(name) else []))
     assert written.exit_code == 0 and "Put them beside" not in written.output
-    result = cli("check", f"{name}.yaml")
+    one_case = ["--set", "sweep=null"] * (name == "oil-uncertainty-lags")  # Each of its cases reads 130 series again.
+    result = cli("check", f"{name}.yaml", *one_case)
     assert result.exit_code == 0 and "Memory" in result.output and "Disk" in result.output, result.output
 
 

@@ -45,7 +45,9 @@ def test_a_stored_run_of_every_kind_opens_whole_and_resumes(version, kind):
         assert resumed[name].dims == array.dims, name
         if array.dtype.kind != "f" or array.name in BY_THE_WAY or {"iteration", "trial"} & set(array.dims):
             continue
-        if kind in SAMPLERS:
+        if name.endswith("/sampler/steps"):  # A chain that goes on gains a step for each move that it lacked.
+            assert resumed[name].shape[0] == array.shape[0] and resumed[name].shape >= array.shape
+        elif kind in SAMPLERS:
             assert resumed[name].shape == array.shape and ("/posterior" not in name or resumed[name].notnull().all())
         else:
             np.testing.assert_allclose(resumed[name], array, rtol=1e-4, atol=1e-6, err_msg=name)

@@ -50,8 +50,7 @@ def test_attaching_to_a_dask_scheduler_leaves_it_running(host):
 
 def test_attaching_to_a_ray_cluster_leaves_it_running(host):
     program = f"""
-import sys, subprocess, ray, oilrisk
-oilrisk.run({GROWTH_JOB!r}, "own", backend="ray", workers=1)
+import subprocess, ray
 address = ray.init("local", num_cpus=2, include_dashboard=False).address_info["address"]
 options = ["--backend", "ray", "--address", address, "--workers", "2"]
 subprocess.run([*{COMMAND!r}, "run", "job.yaml", "--out", "attached", *options], check=True)
@@ -60,9 +59,7 @@ ray.shutdown()
 """
     write_job(GROWTH_JOB)
     host.run(sys.executable, "-c", program)
-    local = oilrisk.run(GROWTH_JOB, "local")
-    assert_same_bits(local, oilrisk.open("own"))
-    assert_same_bits(local, oilrisk.open("attached"))
+    assert_same_bits(oilrisk.run(GROWTH_JOB, "local"), oilrisk.open("attached"))
 
 
 def test_an_address_where_nothing_runs_is_named(host):

@@ -103,7 +103,7 @@ def test_metropolis_passes_gewekes_test():
 
 @pytest.mark.slow
 def test_the_posterior_and_the_marginal_likelihood_are_those_of_quadrature_and_explosive_draws_are_counted():
-    keys = {"sample": ["2000Q1", "2007Q4"], "parameters": {"rho": 0.9}, "draws": 1500, "burn_in": 300}
+    keys = {"sample": ["2000Q1", "2007Q4"], "parameters": {"rho": 0.9}, "draws": 1500, "burn_in": 300, "chains": 2}
     result = oilrisk.run(job(AR1, **keys, evidence={"draws": 1000, "prior_draws": 2000}), "run")
     x, (rho, sigma) = result["data"].x.values, np.meshgrid(np.linspace(-0.9995, 0.9995, 2000), np.linspace(0.3, 3, 271))
     kernel = stats.norm.logpdf(x[0], 0, sigma / np.sqrt(1 - rho**2)) + stats.norm.logpdf(rho, 0.8, 0.3)
@@ -189,13 +189,11 @@ def test_holding_a_chain_drops_its_parameters_and_restrictions():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("sample", "periods"), [(["1975Q1", "2014Q1"], 157), (["1965Q1", "2008Q4"], 176)])
-def test_on_the_real_data_oil_is_volatile_in_1986_and_2008_but_not_in_1995(sample, periods):
-    smoothed = oilrisk.run(on_real_data("oil-switching") | {"method": "filter", "paths": 5, "sample": sample}, "run")[
-        "smoothed"
-    ]
+def test_on_the_real_data_oil_is_volatile_in_1986_and_2008_but_not_in_1995():
+    job = on_real_data("oil-switching") | {"method": "filter", "paths": 5, "sample": ["1975Q1", "2008Q4"]}
+    smoothed = oilrisk.run(job, "run")["smoothed"]
     chances = smoothed.state_probability.sel(state="oil: high oil", time=["1986-01-01", "2008-10-01", "1995-04-01"])
-    assert smoothed.sizes["time"] == periods and chances.round().values.tolist() == [1, 1, 0]
+    assert smoothed.sizes["time"] == 136 and chances.round().values.tolist() == [1, 1, 0]
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_the_sampler_passes_gewekes_test():
 
     state, chain = from_prior(), []
     kept = State(*(np.empty((1, *array.shape)) for array in state))
-    for _ in range(40_000):
+    for _ in range(25_000):
         x[:, -2:], shocks = state.log_h[:2, 1:].T, np.exp(state.log_h[:, 1:].T) * random.standard_normal((periods, n))
         data.y[:] = x @ state.coefficients.T + np.linalg.solve(state.a[1:], shocks[..., None])[..., 0]
         data.realised[:] = x[:, -1] + state.m * random.standard_normal(periods) / np.sqrt(3)

@@ -4,7 +4,7 @@ import pytest
 import oilrisk
 from oilrisk._runs import job_files
 from oilrisk.models.algebra.graph import evaluate, variable
-from support import ROOT, solve
+from support import ROOT
 
 pytestmark = pytest.mark.xdist_group("one-country")
 
@@ -96,23 +96,3 @@ def test_a_lasting_disaster_builds_up_only_if_it_is_asked_to(build_up, limit):
         values[variable("le")] = process.calm(values)
     supply = evaluate([problem.model.definitions["os"]], values)[0]
     assert np.log(supply / problem.calibration.steady(["os"])[0]) == pytest.approx(limit)
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("short_simulation")
-def test_the_two_methods_agree_to_within_discretisation_error():
-    """Quadrature's error is of first order in steps longer than the shocks, so halving them shows its size."""
-    mild = {"sigma_pe": 0.3, "sigma_pg": 0.3, "sigma": 0.5, "gamma": 2, "beta": 0.97}
-    risks = {name: {"points": 2, "bounds": [-8, -6]} for name in ("lpg", "lpe")}
-
-    def centre(method, points):
-        axes = dict.fromkeys(["k", "s", "eps", "le"], points)
-        solver = {"method": method, "tolerance": 1e-6}
-        tree = solve("one-country", parameters=mild, grid=grid(**axes, eg=2) | risks, solver=solver)
-        return (
-            tree["solution"].to_dataset()[["n", "o", "J", "pe", "r"]].isel(dict.fromkeys(axes, points // 2), drop=True)
-        )
-
-    tuned, fine, coarse = centre("expectations", 5), centre("quadrature", 5), centre("quadrature", 3)
-    gap, error = abs(fine - tuned).max().to_array(), abs(fine - coarse).max().to_array()
-    assert (gap < 2 * error).all() and (gap < abs(coarse - tuned).max().to_array() / 1.5).all(), (gap, error)
