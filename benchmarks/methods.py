@@ -24,7 +24,8 @@ def centre(folder: Path, method: str, points: int) -> xarray.Dataset:
     job = {"kind": "solve", "model": "one-country", "parameters": MILD, "grid": grid | RISKS}
     with warnings.catch_warnings(action="ignore"):  # The grids are coarse on purpose.
         tree = oilrisk.run(job | {"solver": {"method": method, "tolerance": 1e-6}}, folder / f"{method}{points}")
-    return tree["solution"].to_dataset()[["n", "o", "J", "pe", "r"]].isel(dict.fromkeys(AXES, points // 2), drop=True)
+    policies = tree["solution"].to_dataset()[["n", "o", "J", "pe", "r"]]
+    return policies.isel(dict.fromkeys(AXES, points // 2), drop=True).load()
 
 
 if __name__ == "__main__":
