@@ -60,7 +60,7 @@ class Period:
         return np.asarray(np.all([~self.unsolved, *self.within_bounds().values()], axis=0))
 
     def binding(self) -> np.ndarray:
-        """(economies, constraints): whether each constraint holds its policy on the bound."""
+        """(economies, constraints): whether each constraint binds."""
         return self.solution.problem.binding(self.states, self.policies)
 
     def advance(self, uniforms: np.ndarray | None = None, forced: Forced | None = None) -> Period:

@@ -172,18 +172,20 @@ class SolveJob:
         vars(self)["plan"] = warm_plan(self.plan, solution, neighbour.plan.final)
 
     @cached_property
-    def plan(self) -> Plan:
-        solver, steps = self._file.solver, self._file.continuation
+    def _unscaled(self) -> Problem:
+        """The model on the requested grid, before its policies' sizes are known."""
         for name, count in self._points.items():
             count_points(self._calibration, count, points_key(self._calibration, name), 1, MAX_POINTS)
-        final = Spec(
-            json.dumps(self.model.document.data), self._method, tuple(self._points.items()), solver.chunk_nodes
-        )
-        problem = Problem(final, self._system)
+        text, points = json.dumps(self.model.document.data), tuple(self._points.items())
+        return Problem(Spec(text, self._method, points, self._file.solver.chunk_nodes), self._system)
+
+    @cached_property
+    def plan(self) -> Plan:
+        solver, steps, problem = self._file.solver, self._file.continuation, self._unscaled
         require_room(problem)
         if not self._file.start_from:
             problem.require_start()
-        final = replace(final, scales=problem.typical_sizes())
+        final = replace(problem.spec, scales=problem.typical_sizes())
         coarse = tuple(ladder(self.model, self._points)[0].items()) if solver.coarse_to_fine else ()
 
         def levels(grids: list[dict[str, int]]) -> tuple[Spec, ...]:
@@ -228,19 +230,16 @@ class SolveJob:
         if solved := self._calibration.solved_for:
             values = ", ".join(f"{name} = {value:.6g}" for name, value in solved.items())
             lines += [f"Steady state  solved from the starting values: {values}"]
-        if objection := plan.final.problem.rule.objection:
+        if objection := self._unscaled.rule.objection:
             where = f"{dotted(objection.key)} " * (len(objection.key) > 1)
             lines += [f"First guess   not the first-order solution, since {where}{objection.cause}"]
         return lines
 
     def early_warnings(self) -> list[str]:
-        objection = self.plan.final.problem.rule.objection
-        many = (
-            [f"{objection.cause} The solution found may be one of many."]
-            if objection and objection.indeterminate
-            else []
-        )
-        return open_signs(self._calibration) + many + self.plan.final.problem.exogenous.warnings()
+        warnings, problem = open_signs(self._calibration), self._unscaled
+        if (objection := problem.rule.objection) and objection.indeterminate:
+            warnings.append(f"{objection.cause} The solution found may be one of many.")
+        return warnings + problem.exogenous.warnings()
 
     def computation(self, results: Results) -> TimeIteration:
         return TimeIteration(self.plan, results)
