@@ -252,7 +252,7 @@ def _spanning_trees(P: list[list[Node]]) -> list[Node]:
     P[0][1]). If the chain has several closed sets of states, all the determinants vanish, and the weights come out
     equal.
 
-    `switching.expansion.ergodic` finds the same probabilities from numbers. These are needed before any number is
+    `numerics.markov.ergodic` finds the same probabilities from numbers. These are needed before any number is
     known, to be compiled into the formula for the steady state. That one takes up to 64 regimes at once, whereas the
     work here doubles with each state. The two also round differently, so with either in the other's place a stored
     chain of draws would not resume to the same bits.

@@ -15,6 +15,7 @@ from oilrisk.models.global_form.model import EXOGENOUS
 from oilrisk.models.language.document import Key
 from oilrisk.models.language.scope import leaves
 from oilrisk.solvers.numerics import splines
+from oilrisk.solvers.numerics.markov import ergodic
 from oilrisk.solvers.space.discretisation import normal_nodes, rouwenhorst, tauchen
 from oilrisk.solvers.space.grid import count_points, even_axis
 
@@ -127,9 +128,7 @@ class AutoregressiveChain(Autoregression):
     @cached_property
     def moments(self) -> tuple[float, float]:
         """The chain's own persistence, and its standard deviation over that of the process."""
-        count = len(self.points)
-        shares = np.linalg.lstsq(np.vstack([self._matrix.T - np.eye(count), np.ones(count)]), np.eye(count + 1)[-1])[0]
-        gaps = self.points - self.mean
+        shares, gaps = ergodic(self._matrix), self.points - self.mean
         variance = shares @ gaps**2
         return shares @ (gaps * (self._matrix @ gaps)) / variance, np.sqrt(variance * (1 - self.rho**2)) / self.sigma
 

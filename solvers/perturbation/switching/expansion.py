@@ -31,7 +31,7 @@ from oilrisk.models.algebra.units import fitted_units
 from oilrisk.models.language.document import Document
 from oilrisk.models.language.scope import leaves
 from oilrisk.models.linear_form.model import LinearModel, ahead
-from oilrisk.solvers.numerics import dense
+from oilrisk.solvers.numerics.markov import ergodic
 from oilrisk.solvers.perturbation.switching.centre import Centre
 from oilrisk.solvers.perturbation.switching.formula import Formula
 
@@ -213,19 +213,6 @@ class Expander:
         codes = np.column_stack([codes, np.zeros(count)])
         _, self._leaders, self.classes = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         self._members = np.eye(len(self._leaders))[self.classes]
-
-
-def ergodic(switching: np.ndarray) -> np.ndarray:
-    """The long-run probabilities p of a transition matrix P, which solve p = P' p and sum to one.
-
-    Where they depend on the start, it is taken to be any regime with equal chance. The linear form's `_spanning_trees`
-    has the same probabilities as expressions, and says why both are needed.
-    """
-    system = np.eye(len(switching)) - switching.T
-    system[-1] = 1
-    if np.isfinite(found := dense.solve(system, np.eye(len(switching))[-1])).all():
-        return np.maximum(found, 0)
-    return np.linalg.matrix_power(0.5 * (switching + np.eye(len(switching))), 2**20).mean(axis=0)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from oilrisk.estimation.dsge.filters import StateSpace, kim_filter, state_space
 from oilrisk.estimation.dsge.smoothers import draw_path, smoothed_probabilities, smoothed_shocks
 from oilrisk.models.language.document import parse_document
 from oilrisk.models.library import shipped_models
+from oilrisk.solvers.numerics.markov import ergodic
 from oilrisk.solvers.perturbation.switching import dynamics, solution
-from oilrisk.solvers.perturbation.switching.expansion import Source, ergodic
+from oilrisk.solvers.perturbation.switching.expansion import Source
 
 
 def random_space(random, regimes, classes, count, states):

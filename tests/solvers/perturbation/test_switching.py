@@ -16,8 +16,8 @@ from oilrisk.models.language.document import from_mapping
 from oilrisk.models.library import shipped_models
 from oilrisk.models.linear_form.model import LinearModel
 from oilrisk.solvers.numerics import dense
+from oilrisk.solvers.numerics.markov import ergodic
 from oilrisk.solvers.perturbation.switching import stability
-from oilrisk.solvers.perturbation.switching.expansion import ergodic
 from support import ROOT, cli, shared_data, write_job
 from workers import assert_same_groups, run_on_workers
 
