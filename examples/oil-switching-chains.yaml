@@ -1,4 +1,4 @@
-# Chains for the posterior of Table 4. They move between its modes too seldom to mix.
+# The posterior, for the intervals of Table 4
 kind: dsge
 model: oil-switching
 frequency: quarterly
@@ -19,9 +19,9 @@ data:
   inflation: {file: *monthly, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *monthly, column: OILPRICEx, transform: log-difference, scale: 100}
 mode: {starts: 2}
-burn_in: 16000
-draws: 1000
-thin: 30
+burn_in: 10000
+draws: 1500
+until: {max_draws: 10000}
 evidence: {draws: 5000, prior_draws: 20000}
 
 published:

@@ -15,7 +15,7 @@ from oilrisk.cluster.pool import Chunk
 from oilrisk.cluster.stages import Stage, Stages
 from oilrisk.cluster.tasks import Tasks
 from oilrisk.estimation.chains import summary
-from oilrisk.estimation.chains.computation import MAX_DRAWS, ChainOptions, Chains, stored_draws
+from oilrisk.estimation.chains.computation import MAX_DRAWS, MEETING, ChainOptions, Chains, stored_draws
 from oilrisk.estimation.dsge import evidence
 from oilrisk.estimation.dsge.history import History
 from oilrisk.estimation.dsge.metropolis import Metropolis, confer, layout_of
@@ -27,6 +27,7 @@ from oilrisk.storage.results import Group, Results
 
 DENSITY_POINTS = 200
 WIDTH = 32
+MANY_PARAMETERS = 15
 
 
 class EvidenceOptions(Section):
@@ -41,6 +42,13 @@ class EstimationOptions(ChainOptions, output.Outputs):
     mode: ModeOptions = Field(default_factory=ModeOptions)
     evidence: EvidenceOptions = Field(default_factory=EvidenceOptions)
     paths: int = Field(default=400, ge=1, le=10_000)
+    surrogate: bool | None = None
+
+    def learns(self, parameters: int) -> bool:
+        """Unless told, chains fit a surrogate where plain moves are slow, and the burn-in gives it enough points."""
+        if self.surrogate is not None:
+            return self.surrogate and self.burn_in > 0
+        return parameters >= MANY_PARAMETERS and self.burn_in >= 3 * MEETING
 
 
 @dataclass(frozen=True)
@@ -117,6 +125,7 @@ class Estimation:
             layout,
             seconds,
             self.options.chains,
+            self.options.learns(len(mode)),
         )
         return Chains(sampler, self.options, self.results, lambda: None, confer)
 

@@ -14,6 +14,10 @@ their regression on them. That leaves a long tail in one jump. Parameters that h
 and the move's step is the mean chance of being chosen. Each step is tuned until a quarter of its proposals are
 accepted.
 
+Chains that `learn` keep every point that they try in the burn-in, and fit a `surrogate` to them all whenever they meet.
+From the first meeting on, it makes seven moves in eight. A long one ends far from where it began, perhaps in another
+mode. A short one leads out of a place that the surrogate underrates, where long ones are mostly refused.
+
 References
 ----------
 Haario, Saksman and Tamminen (2001), "An adaptive Metropolis algorithm", Bernoulli 7, 223-242, for learning the
@@ -30,6 +34,7 @@ import numpy as np
 
 from oilrisk.cluster.pool import Chunk
 from oilrisk.estimation.chains.sampler import Layout
+from oilrisk.estimation.dsge import surrogate
 from oilrisk.estimation.dsge.posterior import REASONS, Density
 from oilrisk.solvers.numerics import dense
 
@@ -39,6 +44,10 @@ REFRESH = 50
 WALK, AUTOREGRESSION, BLOCK = range(3)
 TURNS = BLOCK, BLOCK, BLOCK, AUTOREGRESSION, BLOCK, BLOCK, BLOCK, WALK
 MEMORY = 5  # Iterations for each parameter, over which a chain's recent position is averaged.
+LONG, SHORT = range(2)
+SHAPES = (5, 8), (1, 3)  # Of each move on the surrogate: its transitions, and their steps.
+LONG_ACCEPTANCE, SHORT_ACCEPTANCE = 0.7, 0.4  # The first is by the surrogate, and the second by the posterior.
+KEPT_POINTS, LEAST_KEPT = 60_000, 1000  # By all chains together, and by each.
 STATISTICS = ["lp", "log_likelihood", "acceptance_rate", *REASONS]
 
 
@@ -61,6 +70,7 @@ class Metropolis:
     layout: Layout
     seconds: float
     chains: int = 1
+    learn: bool = False
 
     def start(self, random: np.random.Generator) -> Chunk:
         """Half as far again from the mode as a posterior draw would be, or nearer if there is no solution."""
@@ -75,6 +85,9 @@ class Metropolis:
             "lower": lower,
             "inverse": dense.solve(lower, np.eye(size)),
         }
+        if self.learn:
+            rows = min(self.burn_in, max(KEPT_POINTS // self.chains, LEAST_KEPT))
+            state |= {"tried": np.zeros((rows, size + 1)), "strides": np.log([0.2, 0.1])}
         return {name: np.array(value) for name, value in state.items()}
 
     def sample(self, state: Chunk, random: np.random.Generator, thin: int, out: Chunk) -> None:
@@ -92,18 +105,45 @@ class Metropolis:
                 out[name][row] = value
 
     def _iterate(self, state: Chunk, random: np.random.Generator) -> str:
-        count = int(state["iterations"])
-        move = TURNS[count % len(TURNS)]
-        propose = {WALK: self._walk, AUTOREGRESSION: self._autoregress, BLOCK: self._refresh}[move]
-        proposal, correction = propose(state, math.exp(state["steps"][move]), random)
-        found = self.density(proposal)
-        chance = math.exp(min(0, found.value - state["logs"][0] + correction))
-        if accepted := random.random() < chance:
-            state["point"], state["logs"] = proposal, np.array([found.value, found.likelihood])
+        count, network = int(state["iterations"]), _network(state)
+        rounds, turn = divmod(count, len(TURNS))
+        if network and turn < len(TURNS) - 1:
+            outcome = self._on_surrogate(state, network, turn % 2, random)
+        else:
+            move = TURNS[rounds % len(TURNS) if network else turn]
+            propose = {WALK: self._walk, AUTOREGRESSION: self._autoregress, BLOCK: self._refresh}[move]
+            chance, outcome = self._try(state, *propose(state, math.exp(state["steps"][move]), random), random)
+            if count < self.burn_in:
+                steps = state["steps"] + np.eye(3)[move] * (chance - ACCEPTANCE) / (count / 2 + 10) ** 0.6
+                state["steps"] = np.minimum(steps, [np.inf, 0, 0])
         if count < self.burn_in:
-            self._adapt(state, count, move, chance)
+            self._adapt(state, count)
         state["iterations"] = np.array(count + 1)
-        return "accepted" if accepted else found.reason
+        return outcome
+
+    def _try(
+        self, state: Chunk, proposal: np.ndarray, correction: float, random: np.random.Generator
+    ) -> tuple[float, str]:
+        """Accept or refuse a proposal. Return its chance, and what came of it."""
+        count, found = int(state["iterations"]), self.density(proposal)
+        if count >= self.burn_in:
+            state.pop("tried", None)
+        elif "tried" in state:
+            state["tried"][count % len(state["tried"])] = np.append(proposal, found.value)
+        chance = math.exp(min(0, found.value - state["logs"][0] + correction))
+        if not random.random() < chance:
+            return chance, found.reason
+        state["point"], state["logs"] = proposal, np.array([found.value, found.likelihood])
+        return chance, "accepted"
+
+    def _on_surrogate(self, state: Chunk, network: surrogate.Network, move: int, random: np.random.Generator) -> str:
+        stride = math.exp(min(state["strides"][[LONG, move]]))
+        proposal, correction, share = surrogate.propose(network, state["point"], stride, SHAPES[move], random)
+        chance, outcome = self._try(state, proposal, correction, random)
+        if state["iterations"] < self.burn_in:
+            miss = share - LONG_ACCEPTANCE if move == LONG else chance * share - SHORT_ACCEPTANCE
+            state["strides"][move] = min(state["strides"][move] + 0.03 * miss, 0)
+        return outcome if share else ""
 
     @staticmethod
     def _walk(state: Chunk, step: float, random: np.random.Generator) -> tuple[np.ndarray, float]:
@@ -136,11 +176,9 @@ class Metropolis:
         """DEGREES plus u's squared standardised distance from the mean. Student's density is a power of it."""
         return float(DEGREES + ((state["inverse"] * (u - state["mean"])).sum(axis=1) ** 2).sum())
 
-    def _adapt(self, state: Chunk, count: int, move: int, chance: float) -> None:
+    def _adapt(self, state: Chunk, count: int) -> None:
         """The curvature at the mode counts for as many iterations as all chains would take to learn a covariance."""
         size, gap = len(self.mode), state["point"] - state["mean"]
-        steps = state["steps"] + np.eye(3)[move] * (chance - ACCEPTANCE) / (count / 2 + 10) ** 0.6
-        state["steps"] = np.minimum(steps, [np.inf, 0, 0])
         state["mean"] = state["mean"] + 2 * gap / (count + 20 * size)
         weight = 2 / (count + 100 + 8 * size**2 / self.chains)
         state["covariance"] = state["covariance"] + weight * (np.outer(gap, gap) - state["covariance"])
@@ -163,6 +201,25 @@ def confer(states: list[Chunk]) -> None:
     for state in states:
         state |= {name: values.copy() for name, values in pooled.items()}
         _factorise(state)
+    if "tried" in states[0]:
+        _fit_surrogate(states)
+
+
+def _network(state: Chunk) -> surrogate.Network | None:
+    parts = [state.get(f"surrogate_{name}") for name in surrogate.Network._fields]
+    return None if parts[0] is None else surrogate.Network._make(map(np.ascontiguousarray, parts))
+
+
+def _fit_surrogate(states: list[Chunk]) -> None:
+    first, count = states[0], int(states[0]["iterations"])
+    tried = np.concatenate([state["tried"][:count] for state in states])
+    if not np.isfinite(peak := tried[:, -1].max()):
+        return
+    frame, last = (first["mean"], first["lower"], first["inverse"]), _network(first)
+    start = surrogate.normal(*frame, peak) if last is None else surrogate.recentred(last, *frame)
+    network = surrogate.fitted(start, tried[:, :-1], tried[:, -1], count)
+    for state in states:
+        state |= {f"surrogate_{name}": part.copy() for name, part in network._asdict().items()}
 
 
 def _factorise(state: Chunk) -> None:
