@@ -38,7 +38,7 @@ lint: $(VENV)/.installed-dev
 
 ## Run every benchmark, or one: make bench ONLY=solver
 bench: $(VENV)/.installed-dev
-	@for name in $(or $(ONLY),solver methods examination peers scaling backends tasks hosts sampling dsge firms faults); do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	@for name in $(or $(ONLY),solver methods examination peers constraints scaling backends tasks hosts sampling dsge firms faults); do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 install: $(VENV)/.installed-dev
 

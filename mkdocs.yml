@@ -29,6 +29,7 @@ nav:
   - How-to:
       - how-to/cluster.md
       - how-to/your-data.md
+      - how-to/known-models.md
       - how-to/convergence.md
       - how-to/resume.md
       - how-to/sweep.md

@@ -18,9 +18,9 @@ data:
   real_wage_growth: {file: *quarterly, column: COMPRNFB, transform: log-difference, scale: 100}
   inflation: {file: *monthly, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *monthly, column: OILPRICEx, transform: log-difference, scale: 100}
-mode: {starts: 2}
-burn_in: 10000
-draws: 1500
+mode: {starts: 1}
+burn_in: 20000
+draws: 2000
 until: {max_draws: 10000}
 evidence: {draws: 5000, prior_draws: 20000}
 

@@ -91,7 +91,7 @@ def one_country(at, **changes):
     return found
 
 
-def two_country(at, lasting=0):
+def two_country(at, lasting=0, floor1=0):
     """Our reconstruction of Kilian, Plante and Richter (2026). Countries are along the last axis."""
     beta, gamma, psi, nbar, sigma, theta, delta, nu, omega = 0.995, 10, 2, 1 / 3, 0.17, 1.5, 0.025, 3.3, 0.05
     retail, gdp, power, wanted = 2.4, np.array([1, 0.81 / 0.19]), 1 - 1 / sigma, 1 / beta - 1 + omega
@@ -156,6 +156,7 @@ def two_country(at, lasting=0):
     x = beta * then.marginal_utility / now.marginal_utility * (then.J / z) ** (1 / psi - gamma)
     utility = now.J - ((1 - beta) * now.u ** (1 - 1 / psi) + beta * z ** (1 - 1 / psi)) ** (1 / (1 - 1 / psi))
     storage = now.po - E(x * then.po * (1 - omega + pi / now.s_next**3), axis=0)
+    storage = [*(storage - both("mu", "", 0)), *(now.s_next - floor1 * s0)] if floor1 else storage
     found = {"residuals": [now.spare(now.i)[0], *utility, *(now.pk - E(x * then.payoff, axis=0)), *storage]}
     for name, values in {"k{}'": now.k_next, "s{}'": now.s_next, "y{}": now.y, "gdp{}": now.y - now.o + now.os}.items():
         found |= {name.format(j + 1): value for j, value in enumerate(values)}

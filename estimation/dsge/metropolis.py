@@ -16,7 +16,8 @@ accepted.
 
 Chains that `learn` keep every point that they try in the burn-in, and fit a `surrogate` to them all whenever they meet.
 From the first meeting on, it makes seven moves in eight. A long one ends far from where it began, perhaps in another
-mode. A short one leads out of a place that the surrogate underrates, where long ones are mostly refused.
+mode. A short one leads out of a place that the surrogate underrates, where long ones are mostly refused. During
+the burn-in half of the long moves are tilted into a tail of one parameter, to teach the surrogate what lies there.
 
 References
 ----------
@@ -47,7 +48,9 @@ MEMORY = 5  # Iterations for each parameter, over which a chain's recent positio
 LONG, SHORT = range(2)
 SHAPES = (5, 8), (1, 3)  # Of each move on the surrogate: its transitions, and their steps.
 LONG_ACCEPTANCE, SHORT_ACCEPTANCE = 0.7, 0.4  # The first is by the surrogate, and the second by the posterior.
-KEPT_POINTS, LEAST_KEPT = 60_000, 1000  # By all chains together, and by each.
+SHORTEST = 0.1  # Of its usual stride, for a short move.
+TILTS = 1.5, 4  # In standard deviations.
+KEPT_POINTS, LEAST_KEPT = 80_000, 1000  # By all chains together, and by each.
 STATISTICS = ["lp", "log_likelihood", "acceptance_rate", *REASONS]
 
 
@@ -137,8 +140,13 @@ class Metropolis:
         return chance, "accepted"
 
     def _on_surrogate(self, state: Chunk, network: surrogate.Network, move: int, random: np.random.Generator) -> str:
-        stride = math.exp(min(state["strides"][[LONG, move]]))
-        proposal, correction, share = surrogate.propose(network, state["point"], stride, SHAPES[move], random)
+        stride, tilt = math.exp(min(state["strides"][[LONG, move]])), np.zeros(len(self.mode))
+        if move == SHORT:
+            stride *= SHORTEST ** random.random() ** 2
+        elif state["iterations"] < self.burn_in and random.random() < 0.5:
+            axis = network.lower[random.integers(len(tilt))]
+            tilt = random.choice([-1, 1]) * random.uniform(*TILTS) * axis / math.sqrt((axis**2).sum())
+        proposal, correction, share = surrogate.propose(network, state["point"], stride, SHAPES[move], tilt, random)
         chance, outcome = self._try(state, proposal, correction, random)
         if state["iterations"] < self.burn_in:
             miss = share - LONG_ACCEPTANCE if move == LONG else chance * share - SHORT_ACCEPTANCE

@@ -28,9 +28,10 @@ import numpy as np
 from oilrisk.solvers.numerics.dense import product
 from oilrisk.solvers.numerics.jit import allocating
 
-FITTING_STEPS, BATCH = 6000, 128
+FITTING_STEPS, BATCH = 8000, 128
 LEARNING_RATE, DECAY = 3e-3, 0.2
 LEVEL, GATE = 10.0, 4.0  # Factors that let these two outputs learn as fast as the rest.
+CAUTION = 2.0  # An error counts this much more if the network is too low, since a chain sticks there.
 EDGE_WEIGHT = 8.0  # Of telling where the posterior is zero, against fitting its height.
 
 
@@ -81,7 +82,10 @@ def fitted(network: Network, points: np.ndarray, values: np.ndarray, seed: int) 
     means, squares = ([np.zeros_like(part) for part in parts] for _ in range(2))
     random = np.random.default_rng(seed)
     for step in range(1, FITTING_STEPS + 1):
-        rows, rate = random.integers(len(z), size=BATCH), LEARNING_RATE * min(1, step / 100) * (1 - step / FITTING_STEPS)
+        rows, rate = (
+            random.integers(len(z), size=BATCH),
+            LEARNING_RATE * min(1, step / 100) * (1 - step / FITTING_STEPS),
+        )
         gradients = _gradients(*parts, *(x[rows] for x in data))
         for part, mean, square, gradient in zip(parts, means, squares, gradients, strict=True):
             mean += 0.1 * (gradient - mean)
@@ -103,7 +107,8 @@ def _gradients(*arrays: np.ndarray) -> list[np.ndarray]:
     second = h @ outer
     r = first[:, hidden:] + second[:, :-2]
     error = LEVEL * ends[0] + second[:, -2] - (r**2).sum(axis=1) / 2 - values
-    by_value = weights * error / np.sqrt(1 + error**2)
+    by_value = weights * np.maximum(error, 0) + weights * CAUTION * np.minimum(error, 0)
+    by_value /= np.sqrt(1 + error**2)
     by_gate = EDGE_WEIGHT * ((1 + np.tanh(GATE / 2 * (second[:, -1] + ends[1]))) / 2 - allowed)
     by_second = np.column_stack([-by_value[:, None] * r, by_value, by_gate])
     by_first = np.hstack([by_second @ outer.T * (1 + ramp / root) / 2, by_second[:, :-2]])
@@ -133,22 +138,33 @@ def log_density(network: Network, turned: tuple[np.ndarray, np.ndarray], z: np.n
 
 
 def propose(
-    network: Network, u: np.ndarray, stride: float, shape: tuple[int, int], random: np.random.Generator
+    network: Network,
+    u: np.ndarray,
+    stride: float,
+    shape: tuple[int, int],
+    tilt: np.ndarray,
+    random: np.random.Generator,
 ) -> tuple[np.ndarray, float, float]:
     """Make shape[0] Hamiltonian transitions on the network, each of shape[1] leapfrog steps of about `stride`.
 
-    Returns where they end, the log of the odds of proposing the way back, and the share that the network accepted.
+    The network is tilted by adding `tilt` z to it. Returns where they end, the log of the odds of proposing the way
+    back, and the share that the network accepted.
     """
     turned = np.ascontiguousarray(network.inner.T), np.ascontiguousarray(network.outer.T)
     z = (network.inverse * (u - network.mean)).sum(axis=1)
-    first, slope = log_density(network, turned, z)
+
+    def tilted(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = log_density(network, turned, z)
+        return value + (tilt * z).sum(), gradient + tilt
+
+    first, slope = tilted(z)
     value, accepted = first, 0
     for _ in range(shape[0]):
         momentum, size = random.standard_normal(len(z)), stride * random.uniform(0.3, 1.3)
         end, speed = z, momentum + size / 2 * slope
         for _ in range(shape[1]):
             end = end + size * speed
-            height, gradient = log_density(network, turned, end)
+            height, gradient = tilted(end)
             speed = speed + size * gradient
         gain = height - value - (((speed - size / 2 * gradient) ** 2).sum() - (momentum**2).sum()) / 2
         if -random.standard_exponential() < gain:

@@ -11,8 +11,9 @@ from oilrisk.models.algebra import capped, graph
 from oilrisk.models.algebra.graph import Node, parameter, variable, without_risk
 from oilrisk.models.algebra.roots import origins_of, sizes
 from oilrisk.models.global_form.model import EXOGENOUS, Model
-from oilrisk.models.global_form.schema import Autoregression, MarkovChain
+from oilrisk.models.global_form.schema import Autoregression, MarkovChain, VectorAutoregression
 from oilrisk.models.global_form.steady_state import ABSENT, SOLVED, find_steady_state, rounding_errors
+from oilrisk.models.global_form.targets import meet_targets
 from oilrisk.models.language.document import Key
 from oilrisk.models.language.scope import leaves
 
@@ -21,17 +22,18 @@ class Calibration:
     """`values` maps every parameter, and every variable at either date, to its steady-state value.
 
     Unless it `has_steady_state`, those of the endogenous variables are only the model's guess at the grid's centre.
+    `calibrated` has the parameters that were solved for, to meet their targets.
     """
 
     def __init__(self, model: Model, overrides: Mapping[str, float] | None = None) -> None:
         self.model = model
         self.values: dict[Node, float] = {}
-        for name, node in model.parameters.items():
-            given = (overrides or {}).get(name)
-            self.values[parameter(name)] = self._finite(node, ("parameters", name)) if given is None else given
-        self.parameters = {name: self.values[parameter(name)] for name in model.file.parameters}
-        self._settle_exogenous()
-        steady, origin = find_steady_state(model, self.values)
+        given, near = dict(overrides or {}), dict[str, float]()
+        means, self.calibrated = self._set(given), dict[str, float]()
+        if model.targets.keys() - given.keys():
+            self.calibrated, near = meet_targets(model, self.values, means, given)
+            self._set(given | self.calibrated)
+        steady, origin = find_steady_state(model, self.values, near)
         self.solved_for, self.has_steady_state = steady if origin == SOLVED else {}, origin != ABSENT
         self.reference = "in the steady state" if self.has_steady_state else "in the guess"
         for name, value in steady.items():
@@ -96,19 +98,37 @@ class Calibration:
     def _hold(self, name: str, value: float) -> None:
         self.values[variable(name)] = self.values[variable(name, 1)] = value
 
-    def _settle_exogenous(self) -> None:
-        processes = self.model.processes
-        for name, process in processes.items():
-            key = ("exogenous", name, "values", 0)
-            self._hold(name, self.number(process.values[0], key) if isinstance(process, MarkovChain) else 0.0)
-        for name, process in processes.items():
-            if isinstance(process, Autoregression):
-                rho = self.number(process.rho, ("exogenous", name, "rho"))
-                if not abs(rho) < 1:
-                    cause = f"must lie strictly between -1 and 1, but is {rho:g}."
-                    raise self.model.document.error(("exogenous", name, "rho"), cause)
-                shift = self._finite(self.shift(name), ("exogenous", name, "shift"))
-                if name not in self.model.moving_freely and self._is_shifted(name):
-                    cause = f"this is not zero, so '{name}' needs `bounds`, in the model or in the job's `grid`."
-                    raise self.model.document.error(("exogenous", name, "shift"), cause)
-                self._hold(name, self.number(process.mean, ("exogenous", name, "mean")) + shift / (1 - rho))
+    def _set(self, given: Mapping[str, float]) -> dict[Node, Node]:
+        """Evaluate the parameters and the exogenous variables. Return the latter in terms of the former."""
+        for name, node in self.model.parameters.items():
+            self.values[parameter(name)] = given[name] if name in given else self._finite(node, ("parameters", name))
+        self.parameters = {name: self.values[parameter(name)] for name in self.model.file.parameters}
+        means, processes = dict[Node, Node](), self.model.processes
+        for name in sorted(processes, key=lambda name: isinstance(processes[name], Autoregression)):
+            mean, key = self._mean(name)
+            means[variable(name)] = means[variable(name, 1)] = graph.substitute([mean], means)[0]
+            self._hold(name, self._finite(mean, key))
+        return means
+
+    def _mean(self, name: str) -> tuple[Node, Key]:
+        """An exogenous variable's value without shocks, and where that is written."""
+        process, entry, error = self.model.processes[name], self.model.key_of(name), self.model.document.error
+
+        def written(text: str | float, *key: str | int) -> tuple[Node, Key]:
+            return self.model.scope.parse_undated(text, (*entry, *key), ["parameter"]), (*entry, *key)
+
+        if isinstance(process, MarkovChain):
+            return written(process.values[process.steady], "values", process.steady)
+        if isinstance(process, VectorAutoregression) and process.mean:
+            return written(process.mean[at := process.variables.index(name)], "mean", at)
+        if not isinstance(process, Autoregression):
+            return graph.ZERO, entry
+        rho, key = written(process.rho, "rho")
+        if not abs(value := self._finite(rho, key)) < 1:
+            raise error(key, f"must lie strictly between -1 and 1, but is {value:g}.")
+        self._finite(shift := self.shift(name), (*entry, "shift"))
+        if name not in self.model.moving_freely and self._is_shifted(name):
+            cause = f"this is not zero, so '{name}' needs `bounds`, in the model or in the job's `grid`."
+            raise error((*entry, "shift"), cause)
+        mean, key = written(process.mean, "mean")
+        return mean + shift / (graph.ONE - rho), key

@@ -22,7 +22,7 @@ from oilrisk.models.language.document import Key, dotted, suggestion
 from oilrisk.models.language.scope import Scope, leaves
 
 LOWER, UPPER = "lower", "upper"
-_PAIRING = re.compile(r"(perp\s+|[\N{PERPENDICULAR}\N{UP TACK}]\s*)\w+\s*$")
+_PAIRING = re.compile(r"(perp\s+|[\N{PERPENDICULAR}\N{UP TACK}]\s*)(\w+)\s*$")
 _ENDS = {">=": [LOWER], "<=": [UPPER], "=": [LOWER, UPPER]}
 
 
@@ -92,6 +92,10 @@ def paired(scope: Scope, limits: list[Limit], relation: str, policy: str, index:
         turned = " Or, if its other bound is meant, use the other sign." * bool(own)
         raise scope.document.error(key, f"{cause} {cure}{turned}")
     return [replace(limit, equation=index) if limit in named else limit for limit in limits]
+
+
+def paired_policy(text: str) -> str | None:
+    return found[2] if (found := _PAIRING.search(text)) else None
 
 
 def with_multiplier(limit: Limit, text: str, gap: Node, transitions: Iterable[Node]) -> Limit:

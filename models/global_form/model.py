@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
-from oilrisk.models.algebra.graph import TOMORROW, ZERO, Node, walk
-from oilrisk.models.global_form import constraints
-from oilrisk.models.global_form.schema import PROCESSES, Autoregression, MarkovChain, ModelFile, NormalShock, Process
+from oilrisk.models.algebra.graph import TOMORROW, ZERO, Node, evaluate, is_expectation, parameter, variable, walk
+from oilrisk.models.global_form import constraints, exogenous
+from oilrisk.models.global_form.optional import without_policies
+from oilrisk.models.global_form.schema import (
+    AUTO,
+    Autoregression,
+    MarkovChain,
+    ModelFile,
+    NormalShock,
+    Process,
+    VectorAutoregression,
+)
 from oilrisk.models.language.document import Document, Key, suggestion
 from oilrisk.models.language.scope import Scope, leaves
 from oilrisk.models.language.validation import validate
@@ -21,37 +30,56 @@ class Model:
 
     `written` has the two sides of each equation as the file has them. `equations` has the same, but for a
     complementarity condition, which is there a min or max that equals zero.
+
+    `processes` has an entry for each exogenous variable, so the variables of a `var1` share theirs. The `implicit`
+    states are those whose `next` depends on next period's policies or states.
     """
 
     def __init__(self, document: Document) -> None:
         if "variables" in document.data:
             raise document.error(("variables",), "this model is written for `kind: linear` or `kind: dsge`.")
-        self.document = document
-        self.file = file = validate(document, ModelFile)
-        self.processes = {name: self._process(name) for name in file.exogenous}
-        self.scope = scope = self._declare()
+        self._read(document)
+        if idle := self._idle_policies():
+            self._read(without_policies(document, self.file, idle))
+        file, scope = self.file, self.scope
         self.volatilities = {
             name: scope.parse_undated(process.sigma, ("exogenous", name, "sigma"), ["parameter", EXOGENOUS])
             for name, process in self.processes.items()
             if isinstance(process, Autoregression)
         }
-        self.moving_freely = [name for name in self.volatilities if self._moves_freely(name)]
+        self.moving_freely = [
+            name
+            for name, process in self.processes.items()
+            if isinstance(process, VectorAutoregression)
+            or (
+                isinstance(process, Autoregression)
+                and exogenous.moves_freely(document, name, process, self.volatilities[name])
+            )
+        ]
         self._check_counts()
         self.endogenous = list(file.states)
         self.log_spaced = [name for name, state in file.states.items() if state.spacing == "log"]
         self.exogenous = scope.named(EXOGENOUS)
         self.shocks = scope.named("shock")
         self.policies = list(file.policies)
+        self._check_axes()
+        self.free_bounds = self._free_bounds()
 
-        self.parameters = self._ordered("parameters", ["parameter"])
+        columns = {leaf.label: node for leaf, node in scope.aliases.items() if not leaf.lead}
         scope.define(
-            {name: scope.parse(text, ("definitions", name)) for name, text in file.definitions.items()},
+            columns | {name: scope.parse(text, ("definitions", name)) for name, text in file.definitions.items()},
             {name: scope.parse(state.next, ("states", name, "next")) for name, state in file.states.items()},
         )
+        ahead = [EXOGENOUS, "shock", "policy", "state"]
         self.transitions = {
-            name: scope.require_known(scope.transitions[name], ("states", name, "next"), [EXOGENOUS, "shock"])
+            name: scope.require_known(scope.transitions[name], ("states", name, "next"), ahead)
             for name in self.endogenous
         }
+        unknown = {variable(name, 1) for name in [*self.policies, *self.endogenous]}
+        self.implicit = [
+            name for name, node in self.transitions.items() if not unknown.isdisjoint(walk([node], is_expectation))
+        ]
+        self.targets = {name: self._target(name, text) for name, text in file.calibrate.items() if text is not None}
         self.limits = constraints.read_limits(scope, file.policies)
         self.guesses = {
             name: constraints.of_states(scope, options.guess, ("policies", name, "guess"))
@@ -74,7 +102,7 @@ class Model:
         self._check_policies_are_used()
         self.definitions = {
             name: node
-            for name in file.definitions
+            for name in [*columns, *file.definitions]
             if not (node := scope.definitions[name]).dates & TOMORROW and not scope.undated_shock(node)
         }
         self.stored = self._stored()
@@ -88,50 +116,87 @@ class Model:
 
     @property
     def is_kinked(self) -> bool:
+        """Whether a min or a max depends on a policy or an endogenous state."""
         nodes = walk([*self.transitions.values(), *(side for sides in self.equations for side in sides)])
-        return any(node.op in ("min", "max") and node.dates for node in nodes)
+        inside = leaves(*(node for node in nodes if node.op in ("min", "max")))
+        return any(self.scope.kinds[leaf.label] in ("state", "policy") for leaf in inside)
 
-    def _process(self, name: str) -> Process:
-        key, kind = ("exogenous", name), str(self.file.exogenous[name].get("process", ""))
-        if kind not in PROCESSES:
-            cause = f"unknown process '{kind}'." if kind else "this key is required."
-            raise self.document.error((*key, "process"), cause + suggestion(kind, PROCESSES))
-        process = validate(self.document, PROCESSES[kind], key)
-        if isinstance(process, MarkovChain):
-            size = len(process.values)
-            if [len(row) for row in process.transition] != [size] * size:
-                raise self.document.error((*key, "transition"), f"expected {size} rows of {size} probabilities.")
-        return process
+    def key_of(self, name: str) -> tuple[str, str]:
+        """Where a state or a shock has its options."""
+        return ("states", name) if name in self.file.states else ("exogenous", str(self.scope.keys[name][1]))
 
-    def _moves_freely(self, name: str) -> bool:
-        """Whether an autoregression is no chain. Keys that are meant for the other case are refused."""
-        process, key = self.processes[name], ("exogenous", name)
-        assert isinstance(process, Autoregression)
-        free = process.bounds is not None or bool(self.volatilities[name].dates)
-        for option in sorted({"capped", "nodes", "rule"} & process.model_fields_set) * (not free):
-            raise self.document.error((*key, option), "this applies only to an ar1 that has `bounds`.")
-        if free and "chain" in process.model_fields_set:
-            raise self.document.error((*key, "chain"), "an ar1 that has `bounds`, or whose sigma moves, is no chain.")
-        if "width" in process.model_fields_set and process.chain != "tauchen":
-            raise self.document.error((*key, "width"), "this applies only to `chain: tauchen`.")
-        return free
-
-    def _declare(self) -> Scope:
-        scope = Scope(self.document)
+    def _read(self, document: Document) -> None:
+        """Validate the file, and declare its names."""
+        self.document, self.file = document, validate(document, ModelFile)
+        entries = {name: exogenous.read_process(document, name) for name in self.file.exogenous}
+        self.scope = scope = Scope(document)
         for section, kind in ("parameters", "parameter"), ("states", "state"), ("definitions", "definition"):
             for name in getattr(self.file, section):
                 scope.declare(name, kind, (section, name))
-        for name, process in self.processes.items():
-            scope.declare(name, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", name))
-        listed = self.document.data["policies"]
+        self.processes = dict[str, Process]()
+        for entry, process in entries.items():
+            labels, vector = getattr(process, "variables", []), isinstance(process, VectorAutoregression)
+            if not vector:
+                scope.declare(entry, "shock" if isinstance(process, NormalShock) else EXOGENOUS, ("exogenous", entry))
+            for index, name in enumerate(labels):
+                scope.declare(name, EXOGENOUS if vector else "definition", ("exogenous", entry, "variables", index))
+            self.processes |= dict.fromkeys(labels if vector else [entry], process)
+        listed = document.data["policies"]
         for index, name in enumerate(listed):
             scope.declare(name, "policy", ("policies", index if isinstance(listed, list) else name))
-        return scope
+        self.parameters = self._ordered("parameters", ["parameter"])
+        for name, process in entries.items():
+            if isinstance(process, MarkovChain):
+                self.processes[name] = exogenous.numbered(scope, name, process)
+
+    def _idle_policies(self) -> list[str]:
+        """Those whose `when` is not positive."""
+        switches = {
+            name: self.scope.parse_undated(options.when, ("policies", name, "when"), ["parameter"])
+            for name, options in self.file.policies.items()
+            if options.when is not None
+        }
+        values = dict[Node, float]()
+        for name, node in self.parameters.items() if switches else ():
+            values[parameter(name)] = evaluate([node], values)[0]
+        return [name for name, node in switches.items() if not evaluate([node], values)[0] > 0]
+
+    def _check_axes(self) -> None:
+        for name, state in self.file.states.items():
+            key, given = ("states", name), state.model_fields_set
+            if isinstance(state.points, list):
+                for option in sorted({"bounds", "gather", "power"} & given):
+                    raise self.document.error((*key, option), "this does not apply where the `points` are listed.")
+                if len(state.points) < 2:
+                    raise self.document.error((*key, "points"), "list at least two points.")
+            elif state.bounds is None:
+                raise self.document.error((*key, "bounds"), "this key is required. It may be `auto`.")
+            elif "power" in given and not state.gather:
+                raise self.document.error((*key, "power"), "this applies only with `gather`.")
+
+    def _free_bounds(self) -> list[tuple[str, int]]:
+        """The bounds that are `auto`, each as a state and 0 for its lower end or 1 for its upper."""
+        processes = {name: one for name, one in self.processes.items() if isinstance(one, Autoregression)}
+        written = {name: state.bounds for name, state in self.file.states.items()}
+        written |= {name: process.bounds for name, process in processes.items()}
+        free = [(name, end) for name, ends in written.items() for end in (0, 1) if ends and ends[end] == AUTO]
+        free = [] if AUTO in self.scope.kinds else free
+        for name in (name for name, _ in free if name in processes and processes[name].capped):
+            raise self.document.error(("exogenous", name, "bounds"), "a cap is part of the model, so it is not `auto`.")
+        return free
+
+    def _target(self, name: str, text: str) -> tuple[Node, Node]:
+        key = ("calibrate", name)
+        if name not in self.parameters:
+            cause = f"give '{name}' a value under `parameters`, from which to start.{suggestion(name, self.parameters)}"
+            raise self.document.error(key, cause)
+        left, right = (self.scope.resolve(side, key) for side in self.scope.parse_equation(text, key))
+        return left, right
 
     def _check_counts(self) -> None:
         limits = {"policies": MAX_POLICIES, "states": MAX_ENDOGENOUS_STATES, "exogenous": MAX_EXOGENOUS}
         for section, limit in limits.items():
-            if len(getattr(self.file, section)) > limit:
+            if len(self.processes if section == "exogenous" else getattr(self.file, section)) > limit:
                 raise self.document.error((section,), f"more than the limit of {limit} entries.")
         equations, policies = len(self.file.equations), self.file.policies
         if equations != len(policies):
@@ -175,6 +240,7 @@ class Model:
         file, choices = self.file, {}
         if declared := file.disruption:
             binary = [n for n, p in self.processes.items() if isinstance(p, MarkovChain) and len(p.values) == 2]
+            binary = [name for name in binary if not getattr(self.processes[name], "steady", 0)]
             moving = [n for n, p in self.processes.items() if isinstance(p, Autoregression)]
             choices["disruption", "state"] = [declared.state], binary, "a Markov chain with two values"
             choices["disruption", "shock"] = [declared.shock], moving, "an ar1 process"

@@ -4,11 +4,22 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainValidator
 
-from oilrisk.models.language.validation import Expression, Section
+from oilrisk.models.language.validation import Expression, Section, number_or_text
 
-Bounds = Annotated[list[Expression], Field(min_length=2, max_length=2)]
+AUTO = "auto"
+
+
+def _one_or_many(value: Any) -> Any:
+    return [number_or_text(entry) for entry in value] if isinstance(value, list) else number_or_text(value)
+
+
+OneOrMany = Annotated[Any, PlainValidator(_one_or_many)]
+Bounds = Annotated[
+    list[Expression], Field(min_length=2, max_length=2), BeforeValidator(lambda x: [x, x] if x == AUTO else x)
+]
+Gather = Literal["lower", "upper", "both"]
 Spacing = Literal["even", "log"]
 Rule = Literal["gauss-hermite", "rouwenhorst"]
 
@@ -30,10 +41,30 @@ class Autoregression(Section):
     width: Expression = 3
 
 
+class VectorAutoregression(Section):
+    """z' = mean + rho (z - mean) + e', where e' has the `covariance`. Its variables move freely."""
+
+    process: Literal["var1"]
+    variables: list[str] = Field(min_length=1)
+    rho: list[list[Expression]]
+    covariance: list[list[Expression]]
+    mean: list[Expression] | None = None
+    points: OneOrMany
+    bounds: list[list[Expression]] | None = None
+    nodes: Expression = None
+
+    def points_of(self, name: str) -> str | float:
+        return self.points[self.variables.index(name)] if isinstance(self.points, list) else self.points
+
+
 class MarkovChain(Section):
+    """With `variables`, each of the `values` is a row with an entry for each."""
+
     process: Literal["markov"]
-    values: list[Expression] = Field(min_length=1)
+    variables: list[str] = Field(default_factory=list)
+    values: list[OneOrMany] = Field(min_length=1)
     transition: list[list[Expression]]
+    steady: int = Field(default=0, ge=0)
 
 
 class NormalShock(Section):
@@ -42,21 +73,33 @@ class NormalShock(Section):
     rule: Rule = "gauss-hermite"
 
 
-Process = Autoregression | MarkovChain | NormalShock
-PROCESSES: dict[str, type[Process]] = {"ar1": Autoregression, "markov": MarkovChain, "normal": NormalShock}
+Process = Autoregression | VectorAutoregression | MarkovChain | NormalShock
+PROCESSES: dict[str, type[Process]] = {
+    "ar1": Autoregression,
+    "var1": VectorAutoregression,
+    "markov": MarkovChain,
+    "normal": NormalShock,
+}
 
 
 class State(Section):
     next: Expression
-    bounds: Bounds
-    points: Expression
+    bounds: Bounds | None = None
+    points: OneOrMany
     spacing: Spacing = "even"
+    gather: Gather | None = None
+    power: Expression = 2
+
+    @property
+    def ends(self) -> list[Any]:
+        return self.bounds or [self.points[0], self.points[-1]]
 
 
 class Policy(Section):
     lower: Expression = None
     upper: Expression = None
     guess: Expression = None
+    when: Expression = None
 
 
 def _by_name(policies: Any) -> dict[str, Any]:
@@ -98,6 +141,7 @@ class ModelFile(Section):
     name: str = "model"
     note: str = ""
     parameters: dict[str, Expression] = Field(default_factory=dict)
+    calibrate: dict[str, str | None] = Field(default_factory=dict)
     exogenous: dict[str, dict[str, Any]] = Field(default_factory=dict)
     states: dict[str, State] = Field(default_factory=dict)
     policies: Annotated[dict[str, Policy], BeforeValidator(_by_name)] = Field(min_length=1)

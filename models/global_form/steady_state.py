@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -19,51 +19,57 @@ from oilrisk.models.language.scope import leaves
 GIVEN, SOLVED, ABSENT = "given", "solved", "absent"
 
 
-def find_steady_state(model: Model, known: Mapping[Node, float]) -> tuple[dict[str, float], str]:
-    """Return the steady state of the states and policies, and how it came about.
+def find_steady_state(
+    model: Model, known: Mapping[Node, float], near: Mapping[str, float]
+) -> tuple[dict[str, float], str]:
+    """Return the steady state of the states and policies, and how it came about. It is sought `near` these values.
 
     A complete `steady_state` section with formulas in it is a claim, and is refused if it is false.
     One that has gaps or only plain numbers, like a `steady_state_guess`, gives starting values.
     A model that guesses every policy needs none. If it is ABSENT, the guess at the grid's centre stands in.
     """
-    names = [*model.endogenous, *model.policies]
-    given = _entries(model, known)
-    conditions = _Conditions(model, names, known)
-    start = np.array([given.get(name, 1.0) for name in names])
+    names, given, box = [*model.endogenous, *model.policies], _entries(model, known), _box(model, known)
+    conditions = Conditions(model, list(map(variable, names)), known)
     formulas = any(node.op != "number" for node in model.steady_state.values())
     if formulas and set(names) <= set(given) and model.steady_section == "steady_state":
-        if fault := conditions.fault(start):
-            hint = "If these are only starting values, call the section `steady_state_guess`."
-            raise conditions.error((), f"this is not a steady state: {fault}. {hint}")
-        conditions.require_entries(start, given)
-        return dict(zip(names, start.tolist(), strict=True)), GIVEN
-    box, faults = _box(model, known), []
-    guessed = (
-        [_guessed(model, known, given, box, share) for share in (0.5, 0, 1)] if model.guesses or model.limits else []
-    )
-    optional = len(model.guesses) == len(model.policies) and len(box) == len(model.endogenous)
-    for point in {x.tobytes(): x for x in guessed}.values() or [start]:
-        solved = not conditions.errors(point).max() < roots.EXACT
-        found = conditions.solve(point) if solved else roots.as_accepted(conditions.both_sides, point)
-        found = roots.without_noise(conditions.both_sides, found) if solved and model.constraints else found
+        conditions.require_claim(given)
+        return {name: given[name] for name in names}, GIVEN
+    placed = {*box, *(name for name, _ in model.free_bounds)} >= set(model.endogenous)
+    optional, faults = placed and len(model.guesses) == len(model.policies), []
+    for point in starting_points(model, known, near):
+        found = conditions.settle(point)
         faults.append(conditions.fault(found) or conditions.trespass(found, box if optional else {}))
         if not faults[-1]:
-            return dict(zip(names, found.tolist(), strict=True)), SOLVED if solved and found is not point else GIVEN
+            exact = found is point or conditions.errors(point).max() < roots.EXACT
+            return dict(zip(names, found.tolist(), strict=True)), GIVEN if exact else SOLVED
         if optional:
-            return dict(zip(names, _guessed(model, known, {}, box, 0.5).tolist(), strict=True)), ABSENT
-    cause = no_steady_state([name for name in names if name not in given and not guessed], faults[0])
+            unboxed = {name: given[name] for name in model.endogenous if name in given and name not in box}
+            return dict(zip(names, _guessed(model, known, unboxed, box, 0.5).tolist(), strict=True)), ABSENT
+    cause = no_steady_state([name for name in names if name not in given and not _is_guided(model)], faults[0])
     raise conditions.error((), f"{cause} With a `guess` for every policy, and plain bounds, it needs none.")
 
 
+def starting_points(model: Model, known: Mapping[Node, float], near: Mapping[str, float]) -> list[np.ndarray]:
+    """Values of the states and policies from which to search, the likeliest first."""
+    given = _entries(model, known) | dict(near)
+    if not _is_guided(model):
+        return [np.array([given.get(name, 1.0) for name in [*model.endogenous, *model.policies]])]
+    points = (_guessed(model, known, given, _box(model, known), share) for share in (0.5, 0, 1))
+    return list({point.tobytes(): point for point in points}.values())
+
+
+def _is_guided(model: Model) -> bool:
+    return bool(model.guesses or model.limits)
+
+
 def _box(model: Model, known: Mapping[Node, float]) -> dict[str, np.ndarray]:
-    """The bounds of the states, where they do not depend on the steady state."""
-    if not (model.guesses or model.limits):
-        return {}
+    """The bounds of the states, where they are written out and do not depend on the steady state."""
     box = {}
     for name, state in model.file.states.items():
-        ends = [model.expression(text, ("states", name, "bounds", at)) for at, text in enumerate(state.bounds)]
-        if all(leaf in known for leaf in leaves(*ends)):
-            box[name] = np.array(graph.evaluate(without_risk(ends), known), float)
+        if _is_guided(model) and name not in dict(model.free_bounds):
+            ends = [model.expression(text, ("states", name, "bounds", at)) for at, text in enumerate(state.ends)]
+            if all(leaf in known for leaf in leaves(*ends)):
+                box[name] = np.array(graph.evaluate(without_risk(ends), known), float)
     return box
 
 
@@ -83,7 +89,7 @@ def rounding_errors(model: Model, values: Mapping[Node, float]) -> list[str]:
     """The states and policies whose steady-state `values` differ from zero by rounding alone."""
     names = [*model.endogenous, *model.policies]
     point = np.array([values[variable(name)] for name in names])
-    clean = roots.without_noise(_Conditions(model, names, values).both_sides, point)
+    clean = roots.without_noise(Conditions(model, list(map(variable, names)), values).both_sides, point)
     return [names[at] for at in np.flatnonzero(clean != point)]
 
 
@@ -97,22 +103,34 @@ def _entries(model: Model, known: Mapping[Node, float]) -> dict[str, float]:
 
 
 @lru_cache(maxsize=8)
-def _sides(model: Model) -> list[Node]:
+def _sides(model: Model, targets: tuple[str, ...]) -> list[Node]:
     pairs = [*model.equations, *((variable(name), node) for name, node in model.transitions.items())]
+    pairs += [model.targets[name] for name in targets]
     today = {variable(name, 1): variable(name) for name in [*model.endogenous, *model.policies]}
     sides = graph.substitute(without_risk([side for pair in pairs for side in pair]), today)
     return measured(sides, roots.origins_of(model.parameters, model.file.parameters))
 
 
-class _Conditions:
-    """The equations, and `next = state` for each state, with both dates at the same values."""
+class Conditions:
+    """The equations, `next = state` for each state and any `targets`, with both dates at the same values.
 
-    def __init__(self, model: Model, names: list[str], known: Mapping[Node, float]) -> None:
-        self.model, self.known = model, known
-        self.unknowns = [variable(name) for name in names]
-        self.sides = _sides(model)
+    `meanings` has the leaves that depend on the unknowns, in terms of those.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        unknowns: list[Node],
+        known: Mapping[Node, float],
+        targets: Sequence[str] = (),
+        meanings: Mapping[Node, Node] | None = None,
+    ) -> None:
+        self.model, self.known, self.unknowns = model, known, unknowns
+        sides = _sides(model, tuple(targets))
+        self.sides = graph.substitute(sides, meanings) if meanings else sides
         self.keys: list[Key] = [("equations", index) for index in range(len(model.equations))]
         self.keys += [("states", name, "next") for name in model.transitions]
+        self.keys += [("calibrate", name) for name in targets]
 
     def values(self, point: np.ndarray) -> dict[Node, float]:
         return {**self.known, **dict(zip(self.unknowns, point, strict=True))}
@@ -125,14 +143,23 @@ class _Conditions:
     def errors(self, point: np.ndarray) -> np.ndarray:
         return errors_at(self.both_sides, point)
 
-    def solve(self, start: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _slopes(self) -> list[Node]:
         gaps = [left - right for left, right in zip(self.sides[::3], self.sides[1::3], strict=True)]
-        slopes = jacobian(gaps, self.unknowns)
+        return jacobian(gaps, self.unknowns)
 
-        def derivatives(point: np.ndarray) -> np.ndarray:
-            return np.nan_to_num(jacobian_at(slopes, self.values(point), len(gaps)))
+    def derivatives(self, point: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(jacobian_at(self._slopes, self.values(point), len(self.keys)))
 
-        return search(start, self.both_sides, derivatives, incidence(slopes, len(gaps)))
+    def solve(self, start: np.ndarray) -> np.ndarray:
+        return search(start, self.both_sides, self.derivatives, incidence(self._slopes, len(self.keys)))
+
+    def settle(self, start: np.ndarray) -> np.ndarray:
+        """`start` itself if the conditions hold there, and otherwise the best point that a search finds."""
+        if self.errors(start).max() < roots.EXACT:
+            return roots.as_accepted(self.both_sides, start)
+        found = self.solve(start)
+        return roots.without_noise(self.both_sides, found) if self.model.constraints else found
 
     def fault(self, point: np.ndarray) -> str:
         """The equation that is furthest from holding, in words; or nothing if all hold."""
@@ -155,8 +182,11 @@ class _Conditions:
                 return f"{name} is far off its grid"
         return ""
 
-    def require_entries(self, point: np.ndarray, given: dict[str, float]) -> None:
-        """Entries for definitions and exogenous variables must agree with the model too."""
+    def require_claim(self, given: dict[str, float]) -> None:
+        """Refuse a false steady state. Entries for definitions and exogenous variables must be true as well."""
+        if fault := self.fault(point := np.array([given[node.label] for node in self.unknowns])):
+            hint = "If these are only starting values, call the section `steady_state_guess`."
+            raise self.error((), f"this is not a steady state: {fault}. {hint}")
         values = self.values(point)
         values |= {variable(node.label, 1): values[node] for node in self.unknowns}
         for name, claimed in given.items():

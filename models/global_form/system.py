@@ -34,7 +34,7 @@ class System:
     """
 
     def __init__(self, calibration: Calibration) -> None:
-        self._calibration = calibration
+        self.calibration = calibration
         self.model = model = calibration.model
         self.promoted: dict[str, Node] = {}
         self.integrands: list[Node] = []
@@ -119,10 +119,14 @@ class System:
 
     def _steady(self, node: Node) -> float:
         originals = {variable(name): expectation for name, expectation in self.promoted.items()}
-        return float(self._calibration.at_steady_state(graph.substitute([node], originals))[0])
+        return float(self.calibration.at_steady_state(graph.substitute([node], originals))[0])
 
     def _split_transition(self, name: str, transition: Node) -> None:
         """Find the form next = a * scale + shift, with a known today and the rest not."""
+        if name in self.model.implicit:
+            cause = "this depends on next period's policies or states, and is solved for at each integration node"
+            self.obstacle = self.obstacle or (("states", name, "next"), cause)
+            return
         if not transition.dates & TOMORROW:
             self.ends.append(transition)
             self.arrivals.append(variable(name))

@@ -34,6 +34,7 @@ class Scope:
     keys : where in the document each was declared, for messages.
     definitions : each definition, written out in full by `define`.
     transitions : likewise each state's `next`.
+    aliases : leaves that stand for an expression wherever they are written.
     """
 
     def __init__(self, document: Document) -> None:
@@ -42,6 +43,7 @@ class Scope:
         self.keys: dict[str, Key] = {}
         self.definitions: dict[str, Node] = {}
         self.transitions: dict[str, Node] = {}
+        self.aliases: dict[Node, Node] = {}
 
     def declare(self, name: str, kind: str, key: Key) -> None:
         if not NAME.fullmatch(name) or name.startswith("_") or len(name) > 64:
@@ -84,7 +86,7 @@ class Scope:
         if not self.is_never_compiled(key) and any(node.op == "capped_log_mean" for node in graph.walk(roots)):
             raise self.document.error(key, "capped_log_mean() is for the `parameters` of a global model only.")
         parameters = {}
-        for leaf in leaves(*roots):
+        for leaf in leaves(*(roots := graph.substitute(roots, self.aliases) if self.aliases else roots)):
             name, kind = leaf.label, self.kinds.get(leaf.label)
             if kind is None:
                 raise self.document.error(key, f"unknown name '{name}'.{suggestion(name, self.kinds)}")

@@ -51,6 +51,8 @@ parameters:
   self_sufficiency: 0.55
   inventory1: 0.62            # quarters of use
   inventory2: 0.5
+  floor1: 0                   # share of steady-state inventories that cannot be drawn; 0 for no floor
+  floor2: floor1
 
   # The rest follows: a steady state with all prices at one, whatever sigma is.
   r: 1 - 1/sigma
@@ -127,7 +129,8 @@ states:
     bounds: [0.6*s2_0, 1.25*s2_0]
     points: 7
 
-policies: [n1, o1, J1, i1, n2, o2, J2]      # hours, firms' oil, lifetime utility, investment
+policies:                     # hours, firms' oil, lifetime utility, investment, and the floors' multipliers
+  {n1: {}, o1: {}, J1: {}, i1: {}, n2: {}, o2: {}, J2: {}, mu1: {lower: 0, when: floor1}, mu2: {lower: 0, when: floor2}}
 
 definitions:
   # Production
@@ -199,8 +202,10 @@ equations:
   - pk1 = E[x1*payoff1(+1)]
   - pk2 = E[x2*payoff2(+1)]
   # Storage
-  - po = E[x1*po(+1)*(1 - omega1 + pi1*s1(+1)^-3)]
-  - po = E[x2*po(+1)*(1 - omega2 + pi2*s2(+1)^-3)]
+  - po = E[x1*po(+1)*(1 - omega1 + pi1*s1(+1)^-3)] + mu1
+  - po = E[x2*po(+1)*(1 - omega2 + pi2*s2(+1)^-3)] + mu2
+  - s1(+1) >= floor1*s1_0 perp mu1
+  - s2(+1) >= floor2*s2_0 perp mu2
 
 steady_state:
   k1: k1_0
@@ -214,6 +219,8 @@ steady_state:
   J1: 1
   J2: 1
   i1: i1_0
+  mu1: 0
+  mu2: 0
 
 store: [po, tau, y1, y2]
 

@@ -12,14 +12,16 @@ from oilrisk.solvers.analysis.accuracy import Accuracy
 from oilrisk.solvers.analysis.doubts import OFTEN_CAPPED, Evidence, Fault, of_caps, of_simulation
 from oilrisk.solvers.analysis.drift import measure_drift
 from oilrisk.solvers.analysis.options import AccuracyOptions
+from oilrisk.solvers.analysis.orientation import reversed_conditions
 from oilrisk.solvers.analysis.sensitivity import measure
 from oilrisk.solvers.analysis.undefined import explain
 from oilrisk.solvers.economy.economy import Economy
 from oilrisk.solvers.space.processes import GriddedAutoregression
-from oilrisk.solvers.time_iteration.problem import Spec
+from oilrisk.solvers.time_iteration.problem import Bound, Spec
 from oilrisk.solvers.time_iteration.residuals import NodeErrors
 from oilrisk.storage.results import Group
 
+TAIL = 2e-4  # The share of periods that may lie beyond each end of a state's range.
 FLAT = 0.05  # Of a policy's steepest slope along an axis.
 
 
@@ -55,6 +57,8 @@ def examine(worker: Worker, economy: Economy, candidate: Candidate) -> tuple[dic
     capped, felt = _caps(economy)
     facts |= {"at_cap_by_state": capped} if capped else {}
     warnings = [*of_simulation(facts), *of_caps({name: capped[name] for name in felt}), *evidence.warnings()]
+    warnings += reversed_conditions(sample.take(np.flatnonzero(sample.on_grid())[::997]))
+    facts |= _for_widening(economy, found.by_bound if found else {})
     without_error = np.isfinite(states).all(axis=1) & ~np.isfinite(errors).all(axis=1)
     warnings += _undefined(economy, candidate, states[without_error], len(states))
     return facts | evidence.figures() | {"warnings": warnings}, group, evidence.fault()
@@ -73,6 +77,16 @@ def _coverage(economy: Economy) -> dict[str, Any]:
     return facts | (
         {} if economy.rest is None else {"resting_point": dict(zip(axes, economy.rest.tolist(), strict=True))}
     )
+
+
+def _for_widening(economy: Economy, rests: dict[Bound, float]) -> dict[str, Any]:
+    """Of each state whose bounds are `auto`: its range, and how much rests on extrapolation beyond each end."""
+    problem, ranges, shares = economy.problem, {}, {}
+    for name, path, steady in zip(problem.grid.axes, economy.sample.states.T, economy.steady, strict=True):
+        if name in dict(problem.spec.free):
+            ranges[name] = np.quantile(np.append(path[np.isfinite(path)], steady), [TAIL, 1 - TAIL]).tolist()
+            shares[name] = [rests.get((name, end), 0.0) for end in (0, 1)]
+    return {"range_by_state": ranges, "extrapolation_by_state": shares} if ranges else {}
 
 
 def _caps(economy: Economy) -> tuple[dict[str, list[float]], list[str]]:

@@ -64,7 +64,10 @@ def make_request(
     """Check an analysis against its model. Errors point into the `job`."""
     key = ("analyses", name)
     places = {known: place for known, place in job.places.items() if known[:2] == key}
-    source = replace(model.document, places={key: job.place(key), **model.document.places, **places})
+    spec = spec.as_solved(solution)
+    source = replace(
+        model.document, data=json.loads(spec.model), places={key: job.place(key), **model.document.places, **places}
+    )
     if isinstance(options, VariableOptions):
         source, options = _define_expectations(Problem(spec, System(Calibration(Model(source)))), options, key)
     system = System(Calibration(Model(source)))
@@ -115,11 +118,12 @@ _loaded: dict[tuple, Economy] = {}  # The last solution used, since questions co
 
 def _ready(worker: Worker, request: Request, results: Results) -> tuple[Analysis[Any], Economy]:
     if worker.scratch.get("request") != request:
-        stamp = request.spec, request.solution, request.solution.stamp()
+        spec = request.spec.as_solved(request.solution)  # It may have been asked for before its bounds were found.
+        stamp = spec, request.solution, request.solution.stamp()
         if (economy := _loaded.get(stamp)) is None:
             _loaded.clear()
-            economy = _loaded[stamp] = Economy(request.spec, request.solution, worker, results.scratch)
-        analysis = _analysis(request)
+            economy = _loaded[stamp] = Economy(spec, request.solution, worker, results.scratch)
+        analysis = _analysis(replace(request, spec=spec))
         with np.errstate(all="ignore"):
             analysis.prepare(economy)
         worker.scratch.update(request=request, ready=(analysis, economy))

@@ -92,7 +92,7 @@ def _with_extrapolation(worker: Worker, near: SmoothIteration, found: Sensitivit
     problem = near.spec.problem
 
     def mean_size(values: np.ndarray) -> np.ndarray:
-        return np.asarray(abs(Solution(problem, values[None], worker).interpolate(states)).mean(axis=0))
+        return np.asarray(abs(Solution(problem, values[None], worker).interpolate(states, clip=False)).mean(axis=0))
 
     def effect(bounds: Sequence[Bound]) -> float:
         change = _all_later_changes(near, near.without_extrapolation(bounds), found.magnification)

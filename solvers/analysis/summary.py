@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,15 +73,28 @@ def summarise(worker: Worker, spec: Spec, candidate: Candidate, staged: StoredGr
                 response, on_grid = _response(economy.period(economy.rest), experiment)
                 results.put(f"responses/{name}", response)
                 facts["warnings"] += off_grid_warnings(on_grid, f"the periods of the response `{name}`")
+                _take_in(facts.get("range_by_state", {}), economy.period(economy.rest), experiment)
                 near_zero = response.attributes.get("near_zero", [])
                 facts["warnings"] += baseline_warnings(near_zero, f" in the response `{name}`")
     staged.annotate(**facts, converged=not fault)
     return fault
 
 
+def _hit(rest: Period, experiment: Experiment) -> Iterator[Period]:
+    return simulate(rest, forced=lambda period: experiment.forced if period == 0 else {})
+
+
+def _take_in(ranges: dict[str, list[float]], rest: Period, experiment: Experiment) -> None:
+    """Widen the states' `ranges` to hold a response's path."""
+    for period in itertools.islice(_hit(rest, experiment), RESPONSE_PERIODS * bool(ranges)):
+        for name, value in zip(rest.solution.problem.grid.axes, period.states[0].tolist(), strict=True):
+            if name in ranges and np.isfinite(value):
+                ranges[name] = [min(ranges[name][0], value), max(ranges[name][1], value)]
+
+
 def _response(rest: Period, experiment: Experiment) -> tuple[Group, float]:
     """The response, and the share of its periods that stay on the grid."""
-    paths = simulate(rest), simulate(rest, forced=lambda period: experiment.forced if period == 0 else {})
+    paths = simulate(rest), _hit(rest, experiment)
     calm, hit = (experiment.observer.trace(path, RESPONSE_PERIODS, since=rest) for path in paths)
     base, level, table = calm.values[:, 0], hit.values[:, 0], ["period", "variable"]
     percent = experiment.observer.percent_change(level, base)

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from oilrisk.cluster.pool import Worker
-from oilrisk.models.algebra.graph import TOMORROW, Node
-from oilrisk.solvers.kernels.nodes import Points
+from oilrisk.models.algebra.graph import TOMORROW, Node, evaluate, variable
+from oilrisk.solvers.kernels.nodes import UNDAMPED_ROUNDS, Points
 from oilrisk.solvers.kernels.routine import Routine
 from oilrisk.solvers.numerics import exchange, splines
 from oilrisk.solvers.time_iteration import update
@@ -25,6 +25,7 @@ from oilrisk.storage.results import StoredGroup
 IN_MEMORY_BYTES = 400_000_000
 BATCH = 4096
 TOLERANCE = 1e-5  # Of Newton's last step.
+MAX_ROUNDS, NUDGE, SETTLED = 40, 1e-7, 1e-11  # For implicit states. The last two are shares of their axes.
 
 
 class Solution:
@@ -32,7 +33,7 @@ class Solution:
 
     Under `expectations` the equations are solved afresh at each state, given the splines of the
     expectations; that is far more accurate than interpolating the policies. Under `quadrature` the
-    policies are interpolated multilinearly, as in the papers, unless that would round off the kink of a constraint.
+    policies are interpolated, as in the papers, unless that would round off the kink of a constraint.
 
     The `source` is a stored solution, or the policies as (chunks, nodes, policies). Tables too large for memory are
     mapped from temporary files in `spill`.
@@ -57,7 +58,7 @@ class Solution:
             if problem.uses_expectations:
                 update.integrands(worker, problem, index, values, expectations[rows])
             policies[rows] = values.reshape(grid.chunk_slabs, -1)
-            problem.fit(policies[rows])
+            problem.fit(policies[rows], exact=True)
 
         worker.map(load, range(grid.chunks))
         self._policies = self._outlook = problem.context(policies, worker=worker)
@@ -82,9 +83,10 @@ class Solution:
         both = self._in_batches(self._solve, states)
         return both[:, :-1], both[:, -1] > 0
 
-    def interpolate(self, states: np.ndarray) -> np.ndarray:
+    def interpolate(self, states: np.ndarray, *, clip: bool = True) -> np.ndarray:
         """The policies, from their splines alone. That is quick, and exact only at the nodes."""
-        routine = self.problem.routines.interpolation
+        routines = self.problem.routines
+        routine = routines.unclipped if self.problem.model.limits and not clip else routines.interpolation
         return routine.evaluate(self._policies, self._points(states, routine, splines.LINEAR), states[:, :0])
 
     def iterated(self, states: np.ndarray, policies: np.ndarray) -> np.ndarray:
@@ -112,14 +114,45 @@ class Solution:
         transitions = self.problem.system.transitions
         inputs = np.hstack([policies, future]) if any(node.dates & TOMORROW for node in transitions) else policies
         exogenous = future[:, : len(self.problem.exogenous.names)]
+        if self.problem.model.implicit:
+            return np.hstack([self._fixed_point(states, inputs, exogenous), exogenous])
         return np.hstack([self.evaluate(transitions, states, inputs), exogenous])
+
+    def _fixed_point(self, states: np.ndarray, inputs: np.ndarray, exogenous: np.ndarray) -> np.ndarray:
+        """The endogenous states y' = next(y', policies at y'), with the splines that expectations use. NaN if none."""
+        problem, routine, count = self.problem, self.problem.routines.interpolation, len(self.problem.grid.endogenous)
+        today = [variable(name) for name in [*problem.grid.axes, *problem.system.policies]]
+        ahead = [*problem.exogenous.names, *problem.model.shocks, *problem.model.endogenous, *problem.system.policies]
+        leaves, known = [*today, *(variable(name, 1) for name in ahead)], np.hstack([states, inputs])
+        widths = np.array([np.ptp(axis) for axis in problem.grid.endogenous.values()])
+        y, rows, nudges = (
+            states[:, :count].copy(),
+            np.arange(len(states)),
+            np.eye(count + 1, count, -1) * NUDGE * widths,
+        )
+        for attempt in range(MAX_ROUNDS):
+            trials, each = (y[rows, None] + nudges).reshape(-1, count), np.repeat(rows, count + 1)
+            points = self._points(np.hstack([trials, exogenous[each]]), routine, problem.order)
+            columns = np.hstack([known[each], trials, routine.evaluate(self._policies, points, trials[:, :0])]).T
+            values = problem.calibration.values | dict(zip(leaves, columns, strict=True))
+            images = np.column_stack(np.broadcast_arrays(*evaluate(problem.system.transitions, values)))
+            gaps = ((trials - images) / widths).reshape(len(rows), count + 1, count)
+            slopes = (gaps[:, 1:] - gaps[:, :1]).swapaxes(1, 2) / NUDGE
+            slopes[~(abs(np.linalg.det(np.nan_to_num(slopes))) > 0)] = np.eye(count)
+            steps = np.linalg.solve(slopes, gaps[:, 0, :, None])[..., 0]
+            y[rows] -= steps * widths / (2 if attempt >= UNDAMPED_ROUNDS and attempt % 3 == 0 else 1)
+            if not len(rows := rows[abs(steps).max(axis=1) > SETTLED]):
+                break
+        y[rows] = np.nan
+        return y
 
     def _solve(self, states: np.ndarray) -> np.ndarray:
         problem, interpolation = self.problem, self.problem.routines.interpolation
-        points = self._points(states, interpolation, splines.LINEAR)  # Under `expectations` this is only a guess.
+        afresh = problem.uses_expectations or problem.model.constraints or not problem.system.integrands
+        points = self._points(states, interpolation, splines.LINEAR if afresh else problem.order)
         policies = interpolation.evaluate(self._policies, points, states[:, :0])
         failed = np.zeros(len(states), dtype=bool)
-        if problem.uses_expectations or problem.model.constraints or not problem.system.integrands:
+        if afresh:
             newton = problem.routines.newton
             if points.slabs.shape[1] > 1 or newton.integrates:
                 points = self._points(states, newton, problem.order)

@@ -14,6 +14,7 @@ from oilrisk.cluster.pool import Pool
 from oilrisk.solvers.analysis.doubts import warnings_of
 from oilrisk.solvers.analysis.requests import Request, work_on
 from oilrisk.solvers.jobs.solve import Position, TimeIteration
+from oilrisk.solvers.jobs.widening import solver_of
 from oilrisk.solvers.time_iteration.guesses import StoredSolution, steady_ratios
 from oilrisk.solvers.time_iteration.plan import Plan
 from oilrisk.solvers.time_iteration.problem import Spec
@@ -25,7 +26,7 @@ class Solve:
     """Solve `plan` into the groups under `name`, starting from the first of `neighbours` that converged.
 
     A neighbour is the same model on as many points, at other parameters. If starting from it fails, the
-    plan is followed from its own beginning.
+    plan is followed from its own beginning. So is one that has yet to find its bounds.
     """
 
     name: str
@@ -82,7 +83,7 @@ class Series:
             self._warm = turn.index, _warm_plan(item)
         warm = None if turn.cold else self._warm[1]
         if not self._solver or self._solver[0] is not (warm or item.plan):
-            self._solver = warm or item.plan, TimeIteration(warm or item.plan, results)
+            self._solver = warm or item.plan, solver_of(warm or item.plan, results)
         solver = self._solver[1]
         step = solver.step(turn.position or solver.start(), pool)
         progress = step.progress | {"stage": f"{item.label}: {step.progress['stage']}"}
@@ -106,7 +107,8 @@ def converged(solution: StoredGroup) -> bool:
 
 
 def _warm_plan(item: Solve) -> Plan | None:
-    return next((warm_plan(item.plan, group, spec) for group, spec in item.neighbours if converged(group)), None)
+    usable = (pair for pair in item.neighbours if converged(pair[0]) and not item.plan.final.free)
+    return next((warm_plan(item.plan, *pair) for pair in usable), None)
 
 
 def warm_plan(plan: Plan, group: StoredGroup, source: Spec) -> Plan:

@@ -40,6 +40,21 @@ ROUNDING = 1e-10  # A stall below this is the tolerance's fault, which no smalle
 
 
 @dataclass(frozen=True)
+class Search:
+    """A trial of `bounds` that are `auto`, perhaps on the `coarse` grid alone. See `widening`.
+
+    `good` are the last that gave a solution, and `failures` counts the trials since. None are wider than the `last`.
+    """
+
+    bounds: dict[str, list[float]]
+    coarse: bool = False
+    good: dict[str, list[float]] | None = None
+    trials: int = 0
+    failures: int = 0
+    last: bool = False
+
+
+@dataclass(frozen=True)
 class Position:
     """The stage in hand, or the next one if `iteration` is None.
 
@@ -62,6 +77,7 @@ class Position:
     faults: list[str] = field(default_factory=list)
     accelerated: bool = True
     given_up: bool = False
+    search: Search | None = None
 
 
 class TimeIteration:

@@ -22,24 +22,27 @@ import numpy as np
 from oilrisk.models.compiler import native
 from oilrisk.models.compiler.emitter import Function, module
 from oilrisk.models.compiler.pipeline import LANES
-from oilrisk.solvers.numerics.splines import basis
+from oilrisk.solvers.numerics.splines import basis_of, is_even
 
 _UNROLLED_AXES = 3
 _VECTOR = 8
 _HEAD = 4  # Numbers that describe an axis before its cells.
+_NEARLY_ONE = 1 - 1e-12
 _CELL = 16  # Numbers per cell of an axis: a cubic for each of four splines.
 
 
 def describe_axes(axes: Sequence[np.ndarray], order: int, flat: Collection[tuple[int, int]] = ()) -> np.ndarray:
     """What the lookup reads about each axis: its start, its points per unit, how far it extends, and its polynomials.
 
-    A spline goes on linearly beyond both ends, but for those in `flat`, which are (axis, 0) or (axis, 1).
+    A spline goes on linearly beyond both ends, but for those in `flat`, which are (axis, 0) or (axis, 1). After all
+    that, each uneven axis has its cells' starts, and then one over their widths.
     """
     parts = [np.zeros(0)]
     for at, axis in enumerate(axes):
         reach = [0 if (at, end) in flat else far for end, far in enumerate([-np.inf, np.inf])]
         parts += [np.array([axis[0], (len(axis) - 1) / (axis[-1] - axis[0]), *reach])]
-        parts += [basis(len(axis), order).polynomials.ravel()]
+        parts += [basis_of(axis, order).polynomials.ravel()]
+    parts += [np.r_[axis[:-1], 1 / np.diff(axis)] for axis in axes if not is_even(axis)]
     return np.concatenate(parts)
 
 
@@ -58,8 +61,11 @@ class Lookup(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def compile_lookup(shape: tuple[int, ...], order: int, functions: int, gradient: bool, blending: bool) -> Lookup:
-    generator = _Generator(shape, order, functions, gradient, blending)
+def compile_lookup(
+    shape: tuple[int, ...], order: int, functions: int, gradient: bool, blending: bool, uneven: tuple[int, ...] = ()
+) -> Lookup:
+    """`uneven` has the numbers of the axes on which a cell must be searched for."""
+    generator = _Generator(shape, order, functions, gradient, blending, uneven)
     code = module(generator.functions)
     if not blending:
         return Lookup(native.load(code, ["lookup"])[0])
@@ -76,8 +82,10 @@ def _pieces(length: int) -> list[tuple[int, int]]:
 class _Generator:
     """`weights` holds, for each axis, the four splines' values and then their four slopes."""
 
-    def __init__(self, shape: tuple[int, ...], order: int, count: int, gradient: bool, blending: bool) -> None:
-        self.shape, self.count, self.gradient = shape, count, gradient
+    def __init__(
+        self, shape: tuple[int, ...], order: int, count: int, gradient: bool, blending: bool, uneven: tuple[int, ...]
+    ) -> None:
+        self.shape, self.count, self.gradient, self.uneven = shape, count, gradient, uneven
         self.orders = [min(order, points) for points in shape]
         self.slab_strides, block_strides = (
             [count * math.prod(sizes[axis + 1 :]) for axis in range(len(shape))] for sizes in (shape, self.orders)
@@ -116,8 +124,11 @@ class _Generator:
         """Store the axis's weights and return the index of its first live coefficient. NaN is safe."""
         points, order = self.shape[axis], self.orders[axis]
         table = f.offset("%axes", sum(_HEAD + _CELL * (earlier - 1) for earlier in self.shape[:axis]))
-        density = f.broadcast(table, 1)
-        u = f.arithmetic("mul", f.arithmetic("sub", f.broadcast("%point", axis * LANES), f.broadcast(table)), density)
+        if axis in self.uneven:
+            u, density = self._search(f, axis)
+        else:
+            density, x = f.broadcast(table, 1), f.broadcast("%point", axis * LANES)
+            u = f.arithmetic("mul", f.arithmetic("sub", x, f.broadcast(table)), density)
         inside = f.choose("ogt", u, 0.0, u, 0.0)
         inside = f.choose("olt", inside, points - 1.0, inside, points - 1.0)
         cells = f.emit(f"fptosi {f.real} {f.choose('olt', inside, points - 1.5, inside, points - 1.5)} to <4 x i32>")
@@ -137,6 +148,25 @@ class _Generator:
             f.declarations[f"declare i64 @llvm.{name}.i64(i64, i64)"] = None
             first = f.emit(f"call i64 @llvm.{name}.i64(i64 {first}, i64 {bound})")
         return first
+
+    def _search(self, f: Function, axis: int) -> tuple[str, str]:
+        """The position along an uneven axis, and one over its cell's width. The bisection has no jumps."""
+        before = sum(_HEAD + _CELL * (points - 1) for points in self.shape)
+        before += sum(2 * (self.shape[other] - 1) for other in self.uneven if other < axis)
+        starts, cell, left = f.offset("%axes", before), "0", self.shape[axis] - 1
+        x = f.emit(f"load double, ptr {f.offset('%point', axis * LANES)}")
+        while left > 1:
+            trial = f.emit(f"add i64 {cell}, {left // 2}")
+            reached = f.emit(f"fcmp oge double {x}, {f.emit(f'load double, ptr {f.offset(starts, trial)}')}")
+            cell, left = f.emit(f"select i1 {reached}, i64 {trial}, i64 {cell}"), left - left // 2
+        own, number = f.offset(starts, cell), f.allocate(1)
+        f.statement(f"store double {f.emit(f'sitofp i64 {cell} to double')}, ptr {number}")
+        gap = f.arithmetic("sub", f.broadcast("%point", axis * LANES), f.broadcast(own))
+        density = f.broadcast(own, self.shape[axis] - 1)
+        # Rounding must not carry the position into the next cell, which has another width.
+        share = f.arithmetic("mul", gap, density)
+        short = f.choose("ogt", share, _NEARLY_ONE, f.choose("olt", share, 2 - _NEARLY_ONE, _NEARLY_ONE, share), share)
+        return f.arithmetic("add", short, f.broadcast(number)), density
 
     def _sum_runs(self, f: Function, axis: int, corner: str, weights: str, out: str) -> None:
         """Sum over the axes from `axis` to the last but one. Store one run of values, and one per slope."""

@@ -4,6 +4,9 @@ From x the next point is x - t J^-1 F(x), where J is F's exact Jacobian. The len
 until the sum of the weighted squared residuals falls. An equation's weight is one over the sum of |J| times the
 policies' scales, so that its units do not matter. The compiled routine itself solves for J^-1 F (see `step`), at
 every evaluation: a node mostly needs only one in an iteration, so there is no Jacobian to reuse.
+
+Where a step crosses a kink, the residuals may have to rise before they can fall. In a model with kinks, a node that has
+failed is therefore tried again with *bold* steps, which are halved only until the equations have a value.
 """
 
 from __future__ import annotations
@@ -42,6 +45,7 @@ def solve_points(
     failed: np.ndarray,
     floors: np.ndarray,
     tolerance: float,
+    bold: bool,
 ) -> int:
     """Solve from `guesses`, which a failed point keeps. Return how many points were evaluated in all.
 
@@ -63,7 +67,7 @@ def solve_points(
                 break
             for lane in range(count):
                 if search[3 * n + 2, lane] == _ACTIVE:
-                    search[3 * n + 2, lane] = status = _advance(program, rows, lane, search, floors, tolerance)
+                    search[3 * n + 2, lane] = status = _advance(program, rows, lane, search, floors, tolerance, bold)
                     if status != _ACTIVE:
                         active -= 1
                         work.source[lane] = -1
@@ -98,7 +102,7 @@ def _all_but_solved(program: Program, rows: np.ndarray, floors: np.ndarray, tole
 
 @inlined
 def _advance(
-    program: Program, rows: np.ndarray, lane: int, search: np.ndarray, floors: np.ndarray, tolerance: float
+    program: Program, rows: np.ndarray, lane: int, search: np.ndarray, floors: np.ndarray, tolerance: float, bold: bool
 ) -> int:
     """Judge the point that a lane has just evaluated, and set its next one."""
     n, policy = len(floors), program.policy
@@ -116,7 +120,7 @@ def _advance(
     length, merit = search[3 * n + 1, lane], 0.0
     for j in range(n):
         merit += (search[2 * n + j, lane] * rows[residual + j, lane]) ** 2
-    if sizes < np.inf and (length == 0 or merit < search[3 * n, lane]):
+    if sizes < np.inf and (length == 0 or bold or merit < search[3 * n, lane]):
         length, merit = 1.0, 0.0
         for j in range(n):
             search[j, lane], search[n + j, lane] = rows[policy + j, lane], rows[step + j, lane]

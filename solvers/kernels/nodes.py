@@ -19,6 +19,7 @@ from oilrisk.solvers.numerics.jit import call, inlined, kernel
 from oilrisk.solvers.numerics.lanes import WIDTH, address, filled, load, store, turn
 
 DIRECT, INTERPOLATE, INTEGRATE = range(3)
+MAX_ROUNDS, UNDAMPED_ROUNDS = 60, 6  # Of the search for implicit states at one integration node.
 
 
 class Program(NamedTuple):
@@ -31,6 +32,7 @@ class Program(NamedTuple):
     mode: int
     found_count: int
     term_count: int
+    implicit_count: int
     lookup: Lookup
     on_constants: int
     on_state: int
@@ -40,6 +42,7 @@ class Program(NamedTuple):
     on_result: int
     constant: int
     state: int
+    start: int
     policy: int
     future: int
     point: int
@@ -70,6 +73,13 @@ class Points(NamedTuple):
     slabs: np.ndarray
     weights: np.ndarray
     run: int
+
+
+def select(points: Points, which: np.ndarray) -> Points:
+    """Some of the points."""
+    rows = which // points.run
+    endogenous = points.endogenous[which % len(points.endogenous)]
+    return Points(endogenous, points.exogenous[rows], points.slabs[rows], points.weights[rows], 1)
 
 
 class Workspace(NamedTuple):
@@ -218,6 +228,26 @@ def _blend(program: Program, table: Table, points: Points, work: Workspace, lane
 
 
 @inlined
+def _improve(program: Program, work: Workspace, unknowns: int, attempt: int) -> bool:
+    """Move the implicit states to their improved values, and tell whether any has changed.
+
+    Newton's method can circle around a kink, so later on every third step is halved. A lane that has not settled by the
+    last attempt gets terms that are not numbers.
+    """
+    rows, changed, halve = work.rows, False, attempt >= UNDAMPED_ROUNDS and attempt % 3 == 0
+    for row in range(program.implicit_count):
+        for lane in range(LANES):
+            old, new = rows[unknowns + row, lane], rows[program.term + program.term_count + row, lane]
+            if work.weights[lane] == 0 or new == old:
+                continue
+            if attempt == MAX_ROUNDS - 1 or not np.isfinite(new):
+                rows[program.term, lane] = np.nan
+            else:
+                rows[unknowns + row, lane], changed = (old + new) / 2 if halve else new, True
+    return changed
+
+
+@inlined
 def _integrate(program: Program, table: Table, points: Points, work: Workspace, column: int) -> None:
     """Add the terms of one exogenous state next period, over all nodes of the normal shocks."""
     rows, exogenous, weights, wanted = work.rows, table.exogenous.shape[1], work.weights, _weigh(points, work, column)
@@ -227,12 +257,19 @@ def _integrate(program: Program, table: Table, points: Points, work: Workspace, 
     for node in range(len(table.shocks) if wanted else 0):
         for shock in range(table.shocks.shape[1]):
             fill_row(rows, program.future + exogenous + shock, table.shocks[node, shock])
-        call(program.on_future, (rows.ctypes.data,))
-        for lane in range(LANES):
-            if weights[lane] != 0:
-                _look_up(program, table, work, _slab(table, points, work.source[lane], column), lane)
-        transpose(work.found, 0, rows, program.found, LANES, program.found_count)
-        call(program.on_found, (rows.ctypes.data,))
+        unknowns = program.future + exogenous + table.shocks.shape[1]
+        for row in range(program.implicit_count):
+            for lane in range(LANES):
+                rows[unknowns + row, lane] = rows[program.start + row, lane]
+        for attempt in range(MAX_ROUNDS):
+            call(program.on_future, (rows.ctypes.data,))
+            for lane in range(LANES):
+                if weights[lane] != 0:
+                    _look_up(program, table, work, _slab(table, points, work.source[lane], column), lane)
+            transpose(work.found, 0, rows, program.found, LANES, program.found_count)
+            call(program.on_found, (rows.ctypes.data,))
+            if not (program.implicit_count and _improve(program, work, unknowns, attempt)):
+                break
         for lane in range(LANES if wanted < LANES else 0):  # What a lane without weight holds may not be a number.
             for row in range(program.term_count if weights[lane] == 0 else 0):
                 rows[program.term + row, lane] = 0.0

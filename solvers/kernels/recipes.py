@@ -22,9 +22,10 @@ from oilrisk.models.algebra.separation import is_mixed
 from oilrisk.models.global_form.constraints import clipped
 from oilrisk.models.global_form.system import System, integral
 from oilrisk.solvers.kernels.routine import Recipe, Routine
-from oilrisk.solvers.kernels.step import newton_step
+from oilrisk.solvers.kernels.step import eliminate, newton_step
 
 EXPECTATIONS, QUADRATURE = "expectations", "quadrature"
+IMPLICIT_TOLERANCE = 1e-12
 
 
 def is_logged(index: int) -> Node:
@@ -32,8 +33,9 @@ def is_logged(index: int) -> Node:
     return parameter(f"_logged{index}")
 
 
-def scale_of(policy: str) -> Node:
-    return parameter(f"_scale_{policy}")
+def scale_of(name: str) -> Node:
+    """The typical size of a policy, or the width of a state's axis."""
+    return parameter(f"_scale_{name}")
 
 
 class Routines:
@@ -61,7 +63,8 @@ class Routines:
         columns = [differentiate(recipe.result, direction) for direction in directions]
         matrix = [list(row) for row in zip(*columns, strict=True)]
         scales = [scale_of(name) for name in self.system.policies]
-        return replace(recipe, result=newton_step(self.system.policies, scales, matrix, recipe.result, self._limits))
+        step = newton_step(self.system.policies, scales, matrix, recipe.result, self._limits)
+        return replace(recipe, result=step, kinked=self.system.model.is_kinked)
 
     def report(self, nodes: Sequence[Node]) -> Routine:
         """Any expressions of today. Next period's exogenous values may follow the policies as inputs."""
@@ -82,6 +85,11 @@ class Routines:
         return Routine(Recipe(self._states, (), within, self._point(self._endogenous), found, len(found)))
 
     @cached_property
+    def unclipped(self) -> Routine:
+        """The same without the bounds, for a table of changes in the policies."""
+        return Routine(replace(self.interpolation.recipe, result=self._policies))
+
+    @cached_property
     def shocks_matter(self) -> bool:
         """Whether integrands must be averaged over shocks, or read elsewhere than at the nodes."""
         shocks = {variable(name, 1) for name in self.system.model.shocks}
@@ -93,7 +101,7 @@ class Routines:
         system = self.system
         if not self.shocks_matter:
             return self.report(self._dated_today(system.integrands))
-        found, terms = self._tomorrow(system.arrivals)
+        found, terms = self._tomorrow(system.arrivals, system.integrands)
         integrals = self._integrals
         return Routine(
             Recipe(
@@ -117,7 +125,7 @@ class Routines:
         return self.report([total(apply("abs", part) for part in ahead)])
 
     def _point(self, states: Sequence[Node]) -> list[Node]:
-        """Endogenous states in the coordinates in which their axes are evenly spaced."""
+        """Endogenous states in the coordinates of their splines."""
         model = self.system.model
         pairs = zip(model.endogenous, states, strict=True)
         return [apply("log", node) if name in model.log_spaced else node for name, node in pairs]
@@ -126,12 +134,12 @@ class Routines:
         dates = {variable(leaf.label, 1): leaf for leaf in [*self._states, *self._policies]}
         return graph.substitute(nodes, dates | {variable(name, 1): ZERO for name in self.system.model.shocks})
 
-    def _tomorrow(self, next_states: Sequence[Node]) -> tuple[list[Node], list[Node]]:
-        """Next period's policies, and the integrands when the endogenous states go to `next_states`."""
+    def _tomorrow(self, next_states: Sequence[Node], nodes: Sequence[Node]) -> tuple[list[Node], list[Node]]:
+        """Next period's policies, and the `nodes` when the endogenous states go to `next_states`."""
         moves = {variable(leaf.label, 1): node for leaf, node in zip(self._endogenous, next_states, strict=True)}
         found = [variable(name, 1) for name in self.system.policies]
-        integrands = graph.substitute(self.system.integrands, {leaf: clipped(leaf, self._limits) for leaf in found})
-        return found, graph.substitute(integrands, moves)
+        within = graph.substitute(nodes, {leaf: clipped(leaf, self._limits) for leaf in found})
+        return found, graph.substitute(within, moves)
 
     def _with_integrals(self, nodes: Sequence[Node], slopes: bool) -> tuple[Recipe, list[dict[Node, Node]]]:
         """A recipe for `nodes`, and for each policy the rates at which the recipe's leaves move with it."""
@@ -147,15 +155,38 @@ class Routines:
             nodes = graph.substitute(nodes, dict(zip(integrals, levels, strict=True)))
             return replace(recipe, result=nodes, point=point, found=found, functions=len(values)), directions
 
-        values, integrands = self._tomorrow(system.transitions)
-        found, inner = _through_table(values, point := self._point(system.transitions), moving)
+        return self._by_quadrature(recipe, moving)
+
+    def _by_quadrature(self, recipe: Recipe, moving: Sequence[Node]) -> tuple[Recipe, list[dict[Node, Node]]]:
+        """Implicit states y solve y = h(x, y) at each integration node, so dy/dx = inverse(I - dh/dy) dh/dx."""
+        system, integrals, model = self.system, self._integrals, self.system.model
+        laws = dict(zip(model.endogenous, system.transitions, strict=True))
+        implicit = [variable(name, 1) for name in model.implicit]
+        states = [variable(name, 1) if name in model.implicit else law for name, law in laws.items()]
+        values, integrands = self._tomorrow(states, system.integrands)
+        found, inner = _through_table(values, point := self._point(states), [*moving, *implicit])
+        images = self._tomorrow(states, [laws[name] for name in model.implicit])[1]
+        gaps = [y - image for y, image in zip(implicit, images, strict=True)]
+        matrix = [differentiate(gaps, direction) for direction in inner[len(moving) :]]
+        by_implicit = [differentiate(integrands, direction) for direction in inner[len(moving) :]]
+
+        def falls(gaps: Sequence[Node]) -> list[Node]:
+            return eliminate([list(row) for row in zip(*matrix, gaps, strict=True)])
+
         terms, sums, directions = list(integrands), list(integrals), []
-        for policy, direction in zip(moving, inner, strict=True):
+        for policy, direction in zip(moving, inner, strict=False):
             rates = [variable(f"{leaf.label}/{policy.label}") for leaf in integrals]
-            terms, sums = terms + differentiate(integrands, direction), sums + rates
+            slopes = differentiate(integrands, direction)
+            for fall, column in zip(falls(differentiate(gaps, direction)), by_implicit, strict=True):
+                slopes = [slope - fall * x for slope, x in zip(slopes, column, strict=True)]
+            terms, sums = terms + slopes, sums + rates
             directions.append({policy: ONE, **dict(zip(integrals, rates, strict=True))})
-        looking_up = replace(recipe, point=point, found=found, functions=len(values))
-        return replace(looking_up, future=self._future, term=terms, integral=sums), directions
+        for y, step in zip(implicit, falls(gaps), strict=True):
+            least = (apply("abs", y) + scale_of(y.label)) * IMPLICIT_TOLERANCE
+            terms.append(apply("if_less", apply("abs", step), least, y, y - step))
+        recipe = replace(recipe, point=point, found=found, functions=len(values), term=terms, integral=sums)
+        start = list(map(variable, model.implicit))
+        return replace(recipe, future=[*self._future, *implicit], start=start), directions
 
 
 def _through_table(

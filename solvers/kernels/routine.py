@@ -20,7 +20,7 @@ from oilrisk.models.algebra.graph import Node
 from oilrisk.models.compiler.pipeline import LANES, Stage, compile_pipeline
 from oilrisk.solvers.kernels import newton, nodes
 from oilrisk.solvers.kernels.lookup import Lookup, compile_lookup
-from oilrisk.solvers.kernels.nodes import Points, Table
+from oilrisk.solvers.kernels.nodes import Points, Table, select
 from oilrisk.solvers.numerics.lanes import aligned, padded
 
 OPERATIONS_PER_THREAD = 2_000_000  # About half a millisecond; less is not worth waking a thread for.
@@ -38,6 +38,7 @@ class Context:
     shape: tuple[int, ...]
     order: int
     worker: Worker | None = None
+    uneven: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class Recipe:
     `state` and `policy` are the inputs, and `result` the outputs. In between, a table of so many `functions` may be
     read at `point`, which gives the leaves `found`. To integrate, that is done at each value of next period's exogenous
     variables, `future`, and the weighted sums of `term` become the leaves `integral`.
+
+    The last of `future` may be unknowns, which begin at `start`. As many further entries of `term` are then their
+    improved values, and the table is read again until those no longer change.
     """
 
     state: Sequence[Node]
@@ -58,6 +62,8 @@ class Recipe:
     future: Sequence[Node] = ()
     term: Sequence[Node] = ()
     integral: Sequence[Node] = ()
+    start: Sequence[Node] = ()
+    kinked: bool = False
 
     @cached_property
     def used(self) -> list[Node]:
@@ -78,7 +84,7 @@ class Routine:
         self._pipeline = compile_pipeline(
             {
                 "on_constants": Stage({"constant": self._constants}),
-                "on_state": Stage({"state": recipe.state}),
+                "on_state": Stage({"state": recipe.state}, {"start": recipe.start}),
                 "on_policy": Stage({"policy": recipe.policy}, {} if integrating else point),
                 "on_future": Stage({"future": recipe.future}, point if integrating else {}),
                 "on_found": Stage(found if integrating else {}, {"term": recipe.term}),
@@ -111,7 +117,13 @@ class Routine:
     ) -> tuple[np.ndarray, int]:
         """Put the solved policies in `out`. Return which points failed, and the number of evaluations."""
         failed = np.empty(len(guesses), dtype=bool)
-        return failed, sum(self._run(newton.solve_points, context, points, guesses, out, failed, floors, tolerance))
+        count = sum(self._run(newton.solve_points, context, points, guesses, out, failed, floors, tolerance, False))
+        if self.recipe.kinked and len(again := np.flatnonzero(failed)):
+            trial, lost = guesses[again], np.empty(len(again), dtype=bool)
+            arguments = select(points, again), guesses[again], trial, lost, floors, tolerance, True
+            count += sum(self._run(newton.solve_points, context, *arguments))
+            out[again], failed[again] = trial, lost
+        return failed, count
 
     def _run(self, kernel: Callable[..., Any], context: Context, points: Points, *arguments: Any) -> list[Any]:
         count, worker, table = len(arguments[0]), context.worker, context.table
@@ -131,7 +143,7 @@ class Routine:
 
     def _prepare(self, context: Context, blending: bool) -> tuple[nodes.Program, nodes.Workspace]:
         """Each thread keeps its workspace, which is ready as it is while the constants and the grid stay the same."""
-        ready, layout = getattr(self._threads, "ready", None), (context.shape, context.order, blending)
+        ready, layout = getattr(self._threads, "ready", None), (context.shape, context.order, context.uneven, blending)
         if not (ready and ready[0] is context.constants and ready[1] == layout):
             ready = self._threads.ready = context.constants, layout, self._set_up(context, blending)
         return ready[2]
@@ -139,10 +151,17 @@ class Routine:
     def _set_up(self, context: Context, blending: bool) -> tuple[nodes.Program, nodes.Workspace]:
         recipe, pipeline = self.recipe, self._pipeline
         found, gradient = len(recipe.found), len(recipe.found) > recipe.functions
-        lookup = (
-            compile_lookup(context.shape, context.order, recipe.functions, gradient, blending) if found else Lookup()
+        layout = context.shape, context.order, recipe.functions, gradient, blending, context.uneven
+        lookup = compile_lookup(*layout) if found else Lookup()
+        program = nodes.Program(
+            self._mode,
+            found,
+            len(recipe.integral),
+            len(recipe.start),
+            lookup,
+            **pipeline.addresses,
+            **pipeline.first_row,
         )
-        program = nodes.Program(self._mode, found, len(recipe.term), lookup, **pipeline.addresses, **pipeline.first_row)
         rows = aligned(pipeline.rows + 1, LANES)
         constants = np.array([context.constants[node] for node in self._constants])
         rows[program.constant : program.constant + len(constants)] = constants[:, None]

@@ -46,7 +46,7 @@ def newton_step(
             on_bound[limit] = test = limit.outward(distance), limit.outward(rows[index][-1])
             rows[index] = [apply("if_less", *test, *pair) for pair in zip(held, rows[index], strict=True)]
             residuals[index] = apply("if_less", *test, distance / weights[index], residuals[index])
-    return [*_within_bounds(_eliminate(rows), policies, scales, limits, on_bound), *residuals, *weights]
+    return [*_within_bounds(eliminate(rows), policies, scales, limits, on_bound), *residuals, *weights]
 
 
 def _within_bounds(
@@ -86,7 +86,7 @@ def _within_bounds(
     return [apply("if_less", 0, blocked, math.nan, cut[0]), *cut[1:]]
 
 
-def _eliminate(rows: list[list[Node]]) -> list[Node]:
+def eliminate(rows: list[list[Node]]) -> list[Node]:
     """Solve the augmented system by Gaussian elimination. Each lane pivots for itself, without branches."""
     n, inverses = len(rows), []
     for k in range(n):

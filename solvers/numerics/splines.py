@@ -1,4 +1,4 @@
-"""Splines on an evenly spaced axis, continued linearly beyond its ends.
+"""Splines on one axis, continued linearly beyond its ends.
 
 A function is written as f(x) = sum of c[i] B[i](x), with one B-spline for each point of the axis, and c is chosen so
 that f takes the given values at the points. The `order` is the number of B-splines that are not zero at any x: 2 for
@@ -21,7 +21,7 @@ LINEAR, CUBIC = 2, 4
 
 @dataclass(frozen=True)
 class Basis:
-    """The B-splines that interpolate at 0, 1, ..., points - 1, with not-a-knot ends.
+    """The B-splines that interpolate at an axis's points, as functions of the `position` along it.
 
     In the cell [j, j + 1] only the splines from `first[j]` on are non-zero, `order` of them, and
     `polynomials[j, p, i]` is the coefficient of (x - j)^p in the i-th. `fit` maps values to coefficients.
@@ -39,48 +39,68 @@ class Basis:
 
 
 @lru_cache(maxsize=64)
-def basis(points: int, order: int) -> Basis:
+def basis(points: int, order: int, uneven: tuple[float, ...] = ()) -> Basis:
+    """For so many evenly spaced points, or for these `uneven` ones."""
     from scipy.interpolate import BSpline
 
-    order = min(order, points)
-    interior = np.arange(order // 2, order // 2 + points - order)
-    knots = np.concatenate([np.zeros(order), interior, np.full(order, points - 1)])
-    cells = np.arange(points - 1)
+    order, cells = min(order, points), np.arange(points - 1)
+    axis = np.array(uneven or range(points), float)
     first = np.clip(cells - (order - 1) // 2, 0, points - order)
     # Splines `order` apart never overlap, so `order` sums of them are enough to tell all apart.
-    sums = BSpline(knots, np.eye(order)[np.arange(points) % order], order - 1)
+    sums = BSpline(knots(axis, order), np.eye(order)[np.arange(points) % order], order - 1)
     live = (first[:, None] + np.arange(order)) % order
     polynomials = np.zeros((points - 1, 4, 4))
     for power in range(order):
-        polynomials[:, power, :order] = np.take_along_axis(sums(cells, nu=power), live, 1) / math.factorial(power)
+        derivatives = sums(axis[:-1], nu=power) * np.diff(axis)[:, None] ** power
+        polynomials[:, power, :order] = np.take_along_axis(derivatives, live, 1) / math.factorial(power)
     fit = _invert_banded(_design(first, polynomials, points, order, np.arange(points, dtype=float)))
     return Basis(points, order, first, polynomials, fit)
 
 
+def knots(axis: np.ndarray, order: int) -> np.ndarray:
+    interior = axis[order // 2 : order // 2 + len(axis) - order]
+    return np.concatenate([np.full(order, axis[0]), interior, np.full(order, axis[-1])])
+
+
+def is_even(axis: np.ndarray) -> bool:
+    return bool(abs(np.diff(axis, 2)).max(initial=0) <= 1e-6 * np.ptp(axis) / len(axis))
+
+
+def basis_of(axis: np.ndarray, order: int) -> Basis:
+    return basis(len(axis), order) if is_even(axis) else basis(len(axis), order, tuple(axis.tolist()))
+
+
 def interpolation_matrix(axis: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
-    """The matrix (len(x), len(axis)) that takes values on the evenly spaced `axis` to values at x."""
+    """The matrix (len(x), len(axis)) that takes values on the `axis` to values at x."""
     from scipy.sparse import csr_array
 
     if len(axis) == 1:
         return np.ones((len(x), 1))
-    splines = basis(len(axis), order)
+    splines = basis_of(axis, order)
     live, values = _live(splines.first, splines.polynomials, splines.order, position(axis, x))
     starts = np.arange(len(x) + 1) * splines.order
     return np.asarray(csr_array((values.ravel(), live.ravel(), starts), (len(x), len(axis))) @ splines.fit)
 
 
 def position(axis: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """x in steps from the start of the evenly spaced `axis`."""
-    return (x - axis[0]) * ((len(axis) - 1) / (axis[-1] - axis[0]))
+    """x in cells from the start of the `axis`. Beyond an end, cells are as wide as the last one."""
+    if is_even(axis):
+        return _steps(axis, x)
+    cell = np.clip(np.searchsorted(axis, x) - 1, 0, len(axis) - 2)
+    return np.asarray(cell + (x - axis[cell]) / np.diff(axis)[cell])
+
+
+def _steps(axis: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.asarray((x - axis[0]) * ((len(axis) - 1) / (axis[-1] - axis[0])))
 
 
 def local_weights(axis: np.ndarray, x: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Indices and weights, both (len(x), width), of polynomial interpolation through the nearest points."""
+    """Indices and weights, both (len(x), width), of a polynomial through the nearest points of an even `axis`."""
     if len(axis) == 1:
         return np.zeros((len(x), 1), dtype=np.int64), np.ones((len(x), 1))
     order = min(order, len(axis))
     indices, weights = np.empty((len(x), order), np.int64), np.empty((len(x), order))
-    width = _lagrange(position(axis, x), len(axis), indices, weights)
+    width = _lagrange(_steps(axis, x), len(axis), indices, weights)
     return indices[:, :width], weights[:, :width]
 
 

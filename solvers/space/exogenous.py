@@ -19,6 +19,7 @@ from oilrisk.models.algebra.graph import Node, variable
 from oilrisk.models.global_form import schema
 from oilrisk.models.global_form.calibration import Calibration
 from oilrisk.solvers.space import processes as kinds
+from oilrisk.solvers.space.correlated import Member
 from oilrisk.solvers.space.grid import cartesian
 
 MAX_JOINT_STATES = 4096
@@ -36,7 +37,7 @@ class Exogenous:
 
     def __init__(self, calibration: Calibration, points: Mapping[str, int], order: int) -> None:
         self._calibration, self._order = calibration, order
-        model = calibration.model
+        model, self._groups = calibration.model, dict[tuple[str, ...], list[Member]]()
         built = {name: self._build(name, spec, points) for name, spec in model.processes.items()}
         self.blocks: list[list[str]] = [[name] for name in model.exogenous]
         for name in model.exogenous:
@@ -57,6 +58,9 @@ class Exogenous:
             return kinds.Chain(name, spec, self._calibration)
         if isinstance(spec, schema.NormalShock):
             return kinds.Shock(name, spec, self._calibration)
+        if isinstance(spec, schema.VectorAutoregression):
+            group = self._groups.setdefault(tuple(spec.variables), [])
+            return Member(name, spec, self._calibration, points[name], group)
         kind = (
             kinds.GriddedAutoregression if name in self._calibration.model.moving_freely else kinds.AutoregressiveChain
         )
@@ -110,7 +114,9 @@ class Exogenous:
             if isinstance(process, kinds.Shock):
                 continue
             at = self.names.index(process.name)
-            if isinstance(process, kinds.Autoregression):
+            if isinstance(process, Member):
+                result[at, list(map(self.names.index, process.today))] = process.matrix[process.index]
+            elif isinstance(process, kinds.Autoregression):
                 result[at, at] = process.rho
                 for other in process.ahead:
                     slope = differentiate([process.shift], {variable(other, 1): graph.ONE})
@@ -132,17 +138,22 @@ class Exogenous:
     def _weights(self, block: list[str], name: str) -> np.ndarray:
         """One process's weights, over today's axes of its block and then tomorrow's; 1 long where they do not vary."""
         process = self.states[self.names.index(name)]
+        if not process.together:
+            return np.ones([1] * 2 * len(block))
         causes = [*((other, 0) for other in dict.fromkeys([name, *process.today])), *((x, 1) for x in process.ahead)]
         columns = cartesian([self.axes[other] for other, _ in causes]).T
         values = {variable(*cause): column for cause, column in zip(causes, columns, strict=True)}
         weights = process.on_grid({**self._calibration.values, **values}, self._order)
-        places = [block.index(other) + date * len(block) for other, date in [*causes, (name, 1)]]
-        shape = [len(self.axes[other]) for other, _ in [*causes, (name, 1)]]
+        dated = [*causes, *((other, 1) for other in process.together)]
+        places = [block.index(other) + date * len(block) for other, date in dated]
+        shape = [len(self.axes[other]) for other, _ in dated]
         weights = weights.reshape(shape + [1] * (2 * len(block) - len(shape)))
         return np.moveaxis(weights, range(len(places)), places)
 
     def _steps(self, block: list[str]) -> list[np.ndarray]:
         """A process goes after those whose current value it needs, and before those whose next value it needs."""
+        if any(name in block for group in self._groups for name in group):
+            return []
         order: TopologicalSorter[str] = TopologicalSorter(dict.fromkeys(block, ()))
         for process in (self.states[self.names.index(name)] for name in block):
             order.add(process.name, *(other for other in process.today if other != process.name))
@@ -169,7 +180,7 @@ class Exogenous:
         for block in self.blocks:
             if math.prod(len(self.axes[name]) for name in block) > MAX_JOINT_STATES:
                 cause = f"{', '.join(block)} depend on each other and have over {MAX_JOINT_STATES:,} states together."
-                raise document.error(("exogenous", block[0]), cause)
+                raise document.error(self._calibration.model.key_of(block[0]), cause)
             for process in self.states:
                 if isinstance(process, kinds.Chain) and process.name in block:
                     self._check_probabilities(process, self._on_block(block))
@@ -208,6 +219,8 @@ class Exogenous:
             entries = matrix[point, row]
             cause = f"sum to {entries.sum():.10g}, not to one" if proper[point, row] else "must lie between 0 and 1"
             where = "".join(f" at {name} = {grid[variable(name)][point]:.6g}" for name in chain.today)
-            listed = ", ".join(f"{entry:.6g}" for entry in entries)
+            listed = ", ".join(f"{entry:.6g}" for entry in entries[:20]) + ", ..." * (len(entries) > 20)
+            if proper[point].all() and np.allclose(matrix[point].sum(axis=0), 1):
+                cause += ". The columns do, so the matrix may need transposing"
             key = ("exogenous", chain.name, "transition", int(row))
             raise self._calibration.model.document.error(key, f"the probabilities [{listed}]{where} {cause}.")

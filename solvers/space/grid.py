@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from oilrisk.cluster.pool import share
+from oilrisk.models.algebra.graph import variable
 from oilrisk.models.global_form import schema
 from oilrisk.models.global_form.calibration import Calibration
 from oilrisk.models.language.document import Key
 
-MAX_POINTS = 2000
+MAX_POINTS, MAX_POWER = 2000, 6
 
 
 def cartesian(axes: Sequence[np.ndarray]) -> np.ndarray:
@@ -34,10 +35,8 @@ def count_points(calibration: Calibration, text: str | float, key: Key, least: i
 
 
 def points_key(calibration: Calibration, name: str) -> Key:
-    if name in calibration.model.endogenous:
-        return "states", name, "points"
-    chain = isinstance(calibration.model.processes[name], schema.MarkovChain)
-    return "exogenous", name, "values" if chain else "points"
+    chain = isinstance(calibration.model.processes.get(name), schema.MarkovChain)
+    return *calibration.model.key_of(name), "values" if chain else "points"
 
 
 def requested_points(calibration: Calibration) -> dict[str, int]:
@@ -46,28 +45,52 @@ def requested_points(calibration: Calibration) -> dict[str, int]:
     for name, spec in {**model.file.states, **{name: model.processes[name] for name in model.exogenous}}.items():
         if isinstance(spec, schema.MarkovChain):
             counts[name] = len(spec.values)
-        else:
-            least = 2 if name in (*model.endogenous, *model.moving_freely) else 1
-            counts[name] = count_points(calibration, spec.points, points_key(calibration, name), least)
+            continue
+        points = spec.points_of(name) if isinstance(spec, schema.VectorAutoregression) else spec.points
+        count = len(points) if isinstance(points, list) else points
+        least = 2 if name in (*model.endogenous, *model.moving_freely) else 1
+        counts[name] = count_points(calibration, count, points_key(calibration, name), least)
     return counts
 
 
 def even_axis(calibration: Calibration, bounds: Sequence[str | float], points: int, key: Key) -> np.ndarray:
-    low, high = (calibration.level(text, (*key, "bounds", index)) for index, text in enumerate(bounds))
-    if not low < high:
-        cause = f"the lower bound, {low:g}, must be below the upper one, {high:g}."
+    """A bound that is still `auto` lies a little beyond the steady state, which is enough to linearise the model."""
+    free = [end for name, end in calibration.model.free_bounds if name == key[1]]
+    ends = {end: calibration.level(text, (*key, "bounds", end)) for end, text in enumerate(bounds) if end not in free}
+    for end in free:
+        centre = (min, max)[end]([calibration.values[variable(str(key[1]))], *ends.values()])
+        ends[end] = centre + (-0.1, 0.1)[end] * (abs(centre) or 1)
+    if not ends[0] < ends[1]:
+        cause = f"the lower bound, {ends[0]:g}, must be below the upper one, {ends[1]:g}."
         raise calibration.model.document.error((*key, "bounds"), cause)
-    return np.linspace(low, high, points)
+    return np.linspace(ends[0], ends[1], points)
 
 
 def state_axis(calibration: Calibration, name: str, points: int) -> np.ndarray:
-    state, key = calibration.model.file.states[name], ("states", name)
-    axis = even_axis(calibration, state.bounds, points, key)
-    if state.spacing == "even":
-        return axis
-    if axis[0] <= 0:
-        raise calibration.model.document.error((*key, "bounds"), "must be positive, for `spacing: log`.")
-    return np.geomspace(axis[0], axis[-1], points)
+    """With fewer `points` than the model lists, the axis keeps their proportions."""
+    state, key, error = calibration.model.file.states[name], ("states", name), calibration.model.document.error
+    if listed := isinstance(state.points, list):
+        axis = np.array([calibration.level(text, (*key, "points", at)) for at, text in enumerate(state.points)])
+        for at in np.flatnonzero(np.diff(axis) <= 0)[:1]:
+            raise error(
+                (*key, "points", int(at) + 1), f"the points must rise, but {axis[at + 1]:g} follows {axis[at]:g}."
+            )
+        axis = np.interp(np.linspace(0, len(axis) - 1, points), np.arange(len(axis)), axis)
+    else:
+        axis = even_axis(calibration, state.ends, points, key)
+    if (logged := state.spacing == "log") and axis[0] <= 0:
+        cause = "must be positive, for `spacing: log`. `gather: lower` puts points near a bound of any sign."
+        raise error((*key, "points" if listed else "bounds"), cause)
+    if not state.gather:
+        return np.geomspace(axis[0], axis[-1], points) if logged and not listed else axis
+    if not 1 <= (power := calibration.number(state.power, (*key, "power"))) <= MAX_POWER:
+        raise error((*key, "power"), f"must be from 1 to {MAX_POWER}, but is {power:g}.")
+    rising = np.linspace(0, 1, points) ** power
+    shares = {"lower": rising, "upper": 1 - rising[::-1], "both": rising / (rising + rising[::-1])}[state.gather]
+    inner = axis[0] * (axis[-1] / axis[0]) ** shares if logged else axis[0] + np.ptp(axis) * shares
+    if not (np.diff(axis := np.r_[axis[0], inner[1:-1], axis[-1]]) > 1e-12 * abs(axis).max()).all():
+        raise error((*key, "power"), "with so many points, this puts some closer together than rounding allows.")
+    return axis
 
 
 @dataclass(frozen=True, eq=False)

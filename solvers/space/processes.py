@@ -26,7 +26,10 @@ Values = Mapping[Node, np.ndarray | float]
 
 
 class Process:
-    """One exogenous variable. Its law depends on the states in `today`, and on next period's of those in `ahead`."""
+    """One exogenous variable. Its law depends on the states in `today`, and on next period's of those in `ahead`.
+
+    Its weights `on_grid` are those of the variables `together`, which mostly are itself alone.
+    """
 
     points: np.ndarray
     today: tuple[str, ...] = ()
@@ -34,6 +37,7 @@ class Process:
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self.together: tuple[str, ...] = (name,)
 
     def law(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
         """Next period's possible values and their probabilities, along the last axis."""
@@ -59,7 +63,7 @@ class Process:
 
 
 class Chain(Process):
-    """A Markov chain given by its values and probabilities. With no shock it is at its first value."""
+    """A Markov chain given by its values and probabilities. With no shock it is at its `steady` value."""
 
     def __init__(self, name: str, spec: schema.MarkovChain, calibration: Calibration) -> None:
         super().__init__(name)
@@ -67,6 +71,7 @@ class Chain(Process):
         self.points = np.array([calibration.number(x, (*key, "values", i)) for i, x in enumerate(spec.values)])
         if len(set(self.points)) < len(self.points):
             raise model.document.error((*key, "values"), "the values must differ from each other.")
+        self.steady = float(self.points[spec.steady])
         self._entries = [
             model.scope.parse_undated(text, (*key, "transition", i, j), ["parameter", EXOGENOUS])
             for i, row in enumerate(spec.transition)
@@ -74,7 +79,16 @@ class Chain(Process):
         ]
         self.today = tuple(leaf.label for leaf in leaves(*self._entries) if leaf.op == "variable")
 
+    @cached_property
+    def _numbers(self) -> np.ndarray | None:
+        """The matrix, if it is written out in numbers. A large one would take long to evaluate in every period."""
+        if any(entry.op != "number" for entry in self._entries):
+            return None
+        return np.array([entry.label for entry in self._entries]).reshape(1, len(self.points), -1)
+
     def matrix(self, values: Values) -> np.ndarray:
+        if self._numbers is not None:
+            return self._numbers
         entries = np.broadcast_arrays(*graph.evaluate(self._entries, values))
         return np.stack(entries, axis=-1).reshape(-1, len(self.points), len(self.points))
 
@@ -84,7 +98,7 @@ class Chain(Process):
         return self.points, rows / rows.sum(axis=1, keepdims=True)
 
     def calm(self, values: Values) -> np.ndarray:
-        return np.full(np.shape(values[variable(self.name)]), self.points[0])
+        return np.full(np.shape(values[variable(self.name)]), self.steady)
 
     def stencil(self, x: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
         return abs(x[:, None] - self.points).argmin(axis=1, keepdims=True), np.ones((len(x), 1))
@@ -106,6 +120,10 @@ class Autoregression(Process):
         self.shift = calibration.shift(name)
 
     def calm(self, values: Values) -> np.ndarray:
+        return self.expected(values)
+
+    def expected(self, values: Values) -> np.ndarray:
+        """Next period's mean, before any cap."""
         today = np.asarray(values[variable(self.name)])
         return self.mean + self.rho * (today - self.mean) + graph.evaluate([self.shift], values)[0]
 
@@ -166,21 +184,23 @@ class GriddedAutoregression(Autoregression):
         return np.clip(x, self.points[0], self.points[-1]) if self.capped else x
 
     def law(self, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        return self._limited(
-            super().calm(values)[..., None] + self.spread(values)[..., None] * self.nodes
-        ), self.weights
+        outcomes = self.expected(values)[..., None] + self.spread(values)[..., None] * self.nodes
+        return self._limited(outcomes), self.weights
 
     def calm(self, values: Values) -> np.ndarray:
-        return self._limited(super().calm(values))
+        return self._limited(self.expected(values))
 
     def draw(self, values: Values, uniform: np.ndarray) -> np.ndarray:
-        return self._limited(super().calm(values) + self.spread(values) * _normal(uniform))
+        return self._limited(self.expected(values) + self.spread(values) * _normal(uniform))
 
     def on_grid(self, values: Values, order: int) -> np.ndarray:
         outcomes, weights = self.law(values)
+        return np.asarray(np.einsum("nmp,m->np", self.interpolating(outcomes, order), weights))
+
+    def interpolating(self, outcomes: np.ndarray, order: int) -> np.ndarray:
+        """The weights on the grid points, along a last axis, that give a function's value at each outcome."""
         outcomes = np.clip(outcomes, *np.where(self.flat_beyond, self.points[[0, -1]], [-np.inf, np.inf]))
-        matrix = splines.interpolation_matrix(self.points, outcomes.ravel(), order)
-        return np.einsum("nmp,m->np", matrix.reshape(*outcomes.shape, -1), weights)
+        return splines.interpolation_matrix(self.points, outcomes.ravel(), order).reshape(*outcomes.shape, -1)
 
 
 class Shock(Process):

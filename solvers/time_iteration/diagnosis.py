@@ -9,10 +9,11 @@ import numpy as np
 from oilrisk.cluster.pool import Pool, Worker
 from oilrisk.models.global_form.wording import in_words
 from oilrisk.models.language.document import dotted
+from oilrisk.solvers.kernels.nodes import select
 from oilrisk.solvers.time_iteration import update
 from oilrisk.solvers.time_iteration.iteration import BROKE_DOWN, STALLED, Iteration, Limits
 from oilrisk.solvers.time_iteration.linearisation import steady_policies
-from oilrisk.solvers.time_iteration.problem import Problem, Spec, select
+from oilrisk.solvers.time_iteration.problem import Problem, Spec
 
 SHOWN = 3
 WATCHED = 12  # The plain iterations in which a policy that has gone far is watched.

@@ -12,14 +12,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Worker
+from oilrisk.models.algebra import graph
+from oilrisk.models.algebra.derivatives import jacobian
+from oilrisk.models.algebra.graph import variable
 from oilrisk.models.global_form.constraints import LOWER
+from oilrisk.solvers.kernels.nodes import select
 from oilrisk.solvers.space.grid import Grid
 from oilrisk.solvers.time_iteration.linearisation import steady_policies
-from oilrisk.solvers.time_iteration.problem import Problem, Spec, select
+from oilrisk.solvers.time_iteration.problem import Problem, Spec
 from oilrisk.solvers.time_iteration.transfer import Transfer
 from oilrisk.storage.results import StoredGroup
 
 MARGIN = 0.1
+HOLDING_STEPS = 4
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,10 @@ class StoredSolution:
 def from_linear_rule(worker: Worker, spec: Spec) -> None:
     """Start from the first-order solution, taken in logs for positive variables so that they stay positive.
 
-    A policy that has a `guess` starts from that instead.
+    A policy that has a `guess` starts from that instead. Without a first-order solution, the others keep the states
+    where they are.
     """
     problem, grid = spec.problem, spec.problem.grid
-    problem.require_start()
     rule, guesses = problem.rule, problem.model.guesses
     logged = np.array([name in grid.endogenous and axis[0] > 0 for name, axis in grid.axes.items()], dtype=bool)
     logged &= rule.steady_states > 0
@@ -47,9 +52,27 @@ def from_linear_rule(worker: Worker, spec: Spec) -> None:
     def guess(index: int) -> None:
         policies = rule.in_logs(states := grid.states(index), logged)
         policies[:, list(map(problem.system.policies.index, guesses))] = problem.at_states([*guesses.values()], states)
-        _begin(worker, problem, index, policies)
+        _begin(worker, problem, index, _holding(problem, states, policies) if rule.objection else policies)
 
     worker.map(guess, worker.chunks)
+
+
+def _holding(problem: Problem, states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+    """The nearest policies under which each state's `next` is the state itself, by Gauss-Newton steps.
+
+    To live on one's income is feasible at most states, as constant policies are not. Guesses stay as they are.
+    """
+    system, today = problem.system, [variable(name) for name in [*problem.grid.axes, *problem.system.policies]]
+    laws = graph.substitute(system.transitions, {variable(leaf.label, 1): leaf for leaf in today})
+    gaps = [law - state for law, state in zip(laws, today, strict=False)]
+    slopes = jacobian(gaps, today[states.shape[1] :])
+    sizes = problem.scales * [name not in problem.model.guesses for name in system.policies]
+    for _ in range(HOLDING_STEPS if gaps and sizes.any() else 0):
+        values = problem.calibration.values | dict(zip(today, [*states.T, *policies.T], strict=True))
+        found = np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate([*gaps, *slopes], values)])
+        found = np.where(np.isfinite(found).all(axis=0), found, 0).reshape(-1, len(gaps), len(states)).T
+        policies = policies - sizes * (np.linalg.pinv(found[..., 1:] * sizes, 1e-8) @ found[..., :1])[..., 0]
+    return policies
 
 
 def from_policies(worker: Worker, spec: Spec, policies: np.ndarray) -> None:

@@ -38,6 +38,7 @@ class Objection(NamedTuple):
     key: Key
     cause: str
     indeterminate: bool = False
+    explosive: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,22 +104,27 @@ def linearise(
     lead, current = lead / sizes, current / sizes
 
     # Sims's form, for y = (states, policies, expected policies). A shock to a state reveals its slopes.
-    motion = -np.linalg.solve(lead[:n, :n], current[:n])  # Expected states, from states and policies.
+    if np.linalg.matrix_rank(lead[:n, :n]) < n:
+        return replace(flat, objection=Objection(("states",), "the states' `next` do not determine them there."))
+    motion = -np.linalg.solve(lead[:n, :n], current[:n])  # Expected states, from states and policies,
+    implicit = -np.linalg.solve(lead[:n, :n], lead[:n, n:])  # and from expected policies.
     identity = np.eye(n + 2 * m)
-    equations = np.hstack([current[n:] + lead[n:, :n] @ motion, lead[n:, n:]])
+    equations = np.hstack([current[n:] + lead[n:, :n] @ motion, lead[n:, n:] + lead[n:, :n] @ implicit])
     gamma0 = np.vstack([identity[:n], equations, identity[n : n + m]])
     gamma1 = block_diag(np.vstack([motion, np.zeros((m, n + m))]), np.eye(m))
+    gamma1[:n, n + m :] += implicit
     solution = gensys(gamma0, gamma1, identity[:, :n], identity[:, n + m :])
 
     roots = f"gensys finds {solution.unstable_roots} unstable root(s) for {m} policies"
     if not solution.exists:
         cause = f"the model has no stable solution near its steady state: {roots}."
-        return replace(flat, objection=Objection(("equations",), cause))
+        return replace(flat, objection=Objection(("equations",), cause, explosive=True))
     if not solution.unique:
         cause = f"the model is indeterminate near its steady state, with many stable solutions: {roots}."
         return replace(flat, objection=Objection(("equations",), cause, indeterminate=True))
     slopes = solution.impact[n : n + m]
-    closed = (motion[:, :n] + motion[:, n:] @ slopes) * units[:n, None] / units[:n]
+    closed = motion[:, :n] + motion[:, n:] @ slopes + implicit @ solution.impact[n + m :]
+    closed = closed * units[:n, None] / units[:n]
     return LinearRule(steady[:n], steady[n:], slopes * units[n:, None] / units[:n], closed, states, natural)
 
 

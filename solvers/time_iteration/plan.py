@@ -91,7 +91,7 @@ def even_ladder(model: Model, points: Mapping[str, int]) -> list[dict[str, int]]
     least = dict.fromkeys(points, 4)  # A cubic needs four points.
     for name in model.exogenous:
         process = model.processes[name]
-        if not isinstance(process, schema.Autoregression) or process.chain == "tauchen":
+        if isinstance(process, schema.MarkovChain) or getattr(process, "chain", "") == "tauchen":
             least[name] = points[name]  # With fewer points, Tauchen's chain would be another process.
         elif name not in model.moving_freely:
             least[name] = 3

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -31,6 +31,7 @@ from oilrisk.solvers.kernels.step import FLOOR
 from oilrisk.solvers.numerics import splines
 from oilrisk.solvers.numerics.exchange import Columns
 from oilrisk.solvers.numerics.kronecker import Factors, factors_of, multiply
+from oilrisk.solvers.numerics.overshoot import Limiter, limited_fit, limiter_of
 from oilrisk.solvers.space.exogenous import Exogenous
 from oilrisk.solvers.space.grid import Grid, cartesian, state_axis
 from oilrisk.solvers.space.processes import GriddedAutoregression
@@ -42,7 +43,9 @@ from oilrisk.solvers.time_iteration.linearisation import (
     slopes_of,
     steady_policies,
 )
+from oilrisk.storage.results import StoredGroup
 
+LINEAR, CUBIC, MONOTONE = "linear", "cubic", "monotone"
 ON_BOUND = 1e-10  # Of a policy's scale.
 KEPT = 8 + 3 * available_cores()  # Problems in a process, where each core may have a case of a sweep to itself.
 
@@ -53,7 +56,8 @@ Bound = tuple[str, int]  # A state, and 0 for its lower bound or 1 for its upper
 class Spec:
     """A problem as plain values, small enough to send with every round.
 
-    `model` is the model file as JSON, and `scales` the typical size of each policy.
+    `model` is the model file as JSON, and `scales` the typical size of each policy. `free` has the bounds that were
+    `auto`, and for which the `model` has the latest trial.
     """
 
     model: str
@@ -63,6 +67,8 @@ class Spec:
     scales: tuple[float, ...] = ()
     parameters: tuple[tuple[str, float], ...] = ()
     flat_beyond: tuple[Bound, ...] = ()  # Functions are extrapolated linearly, but beyond these they stay constant.
+    interpolation: str = ""  # Or else lines under `quadrature`, and plain cubics under `expectations`.
+    free: tuple[Bound, ...] = ()
 
     @property
     def nodes(self) -> int:
@@ -71,6 +77,21 @@ class Spec:
     @property
     def problem(self) -> Problem:
         return _problem(self)
+
+    def within(self, bounds: Mapping[str, Sequence[float]]) -> Spec:
+        """The same problem with these values for its `free` bounds."""
+        data = json.loads(self.model)
+        for name, end in self.free:
+            entry = data["states"][name] if name in (data.get("states") or ()) else data["exogenous"][name]
+            entry["bounds"] = entry["bounds"] if isinstance(entry["bounds"], list) else [entry["bounds"]] * 2
+            entry["bounds"][end] = bounds[name][end]
+        return replace(self, model=json.dumps(data))
+
+    def as_solved(self, solution: StoredGroup) -> Spec:
+        """With the bounds that a stored `solution` has found, if it is there yet."""
+        if not (self.free and solution.exists()):
+            return self
+        return self.within({name: solution.read(name)[[0, -1]].tolist() for name, _ in self.free})
 
 
 @lru_cache(maxsize=KEPT)
@@ -92,14 +113,14 @@ class Problem:
     """All that follows from a `Spec`: the calibration, the grid, the exogenous processes and the routines.
 
     `scales` has the typical size of each policy. A change in a policy that is nearer to zero than its `floors` is
-    measured against that floor. `order` is that of the splines: 4 for cubics under `expectations`, and 2 for lines
-    otherwise.
+    measured against that floor. `order` is that of the splines: 4 for cubics, and 2 for lines.
     """
 
     def __init__(self, spec: Spec, system: System) -> None:
         self.spec, self.system, self.model = spec, system, system.model
-        self.calibration = Calibration(self.model, dict(spec.parameters))
-        self.order = splines.CUBIC if spec.method == EXPECTATIONS else splines.LINEAR
+        self.calibration = Calibration(self.model, dict(spec.parameters)) if spec.parameters else system.calibration
+        self.interpolation = spec.interpolation or (CUBIC if spec.method == EXPECTATIONS else LINEAR)
+        self.order = splines.LINEAR if self.interpolation == LINEAR else splines.CUBIC
         points = dict(spec.points)
         self.exogenous = Exogenous(self.calibration, points, self.order)
         for process in self.exogenous.states:
@@ -134,15 +155,6 @@ class Problem:
         if objection := self.rule.objection:
             raise self.model.document.error(objection.key, f"{objection.cause} This needs a first-order solution.")
         return self.rule
-
-    def require_start(self) -> None:
-        """Refuse a smooth model that has neither a first-order solution nor a guess. Mostly its timing is wrong.
-
-        A model with a kink may rest in a corner, whose neighbourhood says nothing of the global solution.
-        """
-        if (objection := self.rule.objection) and not (self.model.guesses or self.model.is_kinked):
-            cure = "Check the timing and the parameters. To solve it all the same, give its policies a `guess`."
-            raise self.model.document.error(objection.key, f"{objection.cause} {cure}")
 
     def at_states(self, nodes: Sequence[Node], states: np.ndarray) -> np.ndarray:
         """Expressions of the states alone, as (points, nodes)."""
@@ -226,30 +238,50 @@ class Problem:
         vars(self)["transition"] = Factors.of(steps)
 
     @cached_property
+    def _coordinates(self) -> list[np.ndarray]:
+        return [np.log(axis) if name in self.model.log_spaced else axis for name, axis in self.grid.endogenous.items()]
+
+    @cached_property
+    def _uneven(self) -> tuple[int, ...]:
+        return tuple(at for at, axis in enumerate(self._coordinates) if not splines.is_even(axis))
+
+    @cached_property
     def _fit(self) -> Factors:
-        return factors_of([splines.basis(points, self.order).fit for points in self.grid.slab_shape])
+        return factors_of([splines.basis_of(axis, self.order).fit for axis in self._coordinates])
+
+    @cached_property
+    def _limiters(self) -> list[Limiter]:
+        return [limiter_of(axis) for axis in self._coordinates if self.interpolation == MONOTONE]
 
     @cached_property
     def _axes(self) -> np.ndarray:
-        axes = [np.log(axis) if name in self.model.log_spaced else axis for name, axis in self.grid.endogenous.items()]
         names = list(self.grid.endogenous)
         flat = [(names.index(name), end) for name, end in self.spec.flat_beyond if name in names]
-        return describe_axes(axes, self.order, flat)
+        return describe_axes(self._coordinates, self.order, flat)
 
     @cached_property
     def _constants(self) -> dict[Node, float]:
         values = self.calibration.values
         steady = {steady_value(name): values[variable(name)] for name in self.model.processes}
-        return values | steady | dict(zip(map(scale_of, self.system.policies), self.scales, strict=True))
+        widths = {scale_of(name): float(np.ptp(axis)) for name, axis in self.grid.endogenous.items()}
+        return values | steady | widths | dict(zip(map(scale_of, self.system.policies), self.scales, strict=True))
 
     @cached_property
     def _own_slabs(self) -> tuple[np.ndarray, np.ndarray]:
         return np.arange(self.grid.chunk_slabs)[:, None], np.ones((self.grid.chunk_slabs, 1))
 
-    def fit(self, slabs: np.ndarray) -> None:
-        """Replace values, (slabs, nodes * functions), by their splines' coefficients."""
+    def fit(self, slabs: np.ndarray, *, exact: bool = False) -> None:
+        """Replace values, (slabs, nodes * functions), by their splines' coefficients.
+
+        `exact` splines pass through all the values, even where that makes them overshoot.
+        """
         functions = slabs.shape[1] // self.grid.slab_nodes
         batch = min(len(slabs), self._fit.batch(functions))
+        if self._limiters and functions and not exact:
+            for start in range(0, len(slabs), batch := max(batch, 8)):
+                part = slabs[start : start + batch]
+                part[:] = limited_fit(self._limiters, part.T).reshape(-1, len(part)).T
+            return
         if functions * 2 >= batch:
             multiply(self._fit, slabs, functions, out=slabs)
             return
@@ -272,7 +304,7 @@ class Problem:
             self._constants_by_logs[flags] = self._constants | {is_logged(k): float(x) for k, x in enumerate(flags)}
         coefficients = np.zeros((1, 1)) if coefficients is None else np.asarray(coefficients)
         table = Table(coefficients, self._axes, self.grid.exogenous_values[slabs], *self.exogenous.shock_nodes)
-        return Context(self._constants_by_logs[flags], table, self.grid.slab_shape, self.order, worker)
+        return Context(self._constants_by_logs[flags], table, self.grid.slab_shape, self.order, worker, self._uneven)
 
     def points(self, chunk: int, *, integrating: bool = False) -> Points:
         """A chunk's nodes. Each reads its own slab of the chunk's table or, if `integrating`, every slab."""
@@ -282,10 +314,3 @@ class Problem:
             slabs = np.tile(np.arange(grid.slabs), (grid.chunk_slabs, 1))
             weights = self.exogenous.transition_rows(np.arange(grid.slabs)[own])
         return Points(grid.endogenous_values, grid.exogenous_values[own], slabs, weights, grid.slab_nodes)
-
-
-def select(points: Points, which: np.ndarray) -> Points:
-    """Some of the points."""
-    rows = which // points.run
-    endogenous = points.endogenous[which % len(points.endogenous)]
-    return Points(endogenous, points.exogenous[rows], points.slabs[rows], points.weights[rows], 1)

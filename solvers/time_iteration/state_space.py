@@ -22,8 +22,8 @@ GROUPS = "state_space", "integration"
 
 
 def publish(results: Results, spec: Spec) -> None:
-    """Write both groups, unless they are there."""
-    if not all(results[name].exists() for name in GROUPS):
+    """Write both groups, unless they are there and cannot be those of another trial of the bounds."""
+    if spec.free or not all(results[name].exists() for name in GROUPS):
         for name, group in zip(GROUPS, _groups(spec.problem), strict=True):
             results.put(name, group)
 

@@ -70,7 +70,7 @@ class Transfer:
         matrices = []
         for name, axis in new.items():
             if name not in self._chains:
-                matrices.append(splines.interpolation_matrix(*_evenly_spaced(old[name], axis), splines.CUBIC))
+                matrices.append(splines.interpolation_matrix(*_coordinates(old[name], axis), splines.CUBIC))
             elif len(axis) == len(old[name]):
                 matrices.append(np.eye(len(axis)))
             else:
@@ -78,8 +78,8 @@ class Transfer:
         return kronecker.factors_of(matrices)
 
 
-def _evenly_spaced(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _coordinates(old: np.ndarray, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both axes, in logs if that is how the old one is spaced."""
-    if np.allclose(np.diff(old, 2), 0, atol=1e-6 * np.ptp(old) / len(old)):
+    if splines.is_even(old) or old[0] <= 0 or not splines.is_even(np.log(old)):
         return old, new
     return np.log(old), np.log(np.maximum(new, old[0] / 10))

@@ -9,7 +9,7 @@ Statistics 8, 27-29.
 
 Under `expectations` that takes three rounds. The workers evaluate the integrands h at their own nodes (`_deal`), apply
 the transition matrix to them (`_integrate`), and fit splines to the expectations and solve their nodes (`solve`). Under
-`quadrature` they only send each other their policies, and the sum over s' is taken inside Newton's method.
+`quadrature` they only send each other their policies' splines, and the sum over s' is taken inside Newton's method.
 
 A chunk holds three arrays of shape (nodes, policies): `policies` is x', `image` is x, and `previous` is the image of
 the iteration before. A *move* says how the next x' is chosen: it stays, advances by Anderson's step, is corrected on a
@@ -26,11 +26,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from oilrisk.cluster.pool import Pool, Worker
-from oilrisk.solvers.kernels.nodes import Points
+from oilrisk.solvers.kernels.nodes import Points, select
 from oilrisk.solvers.kernels.routine import Context
 from oilrisk.solvers.kernels.step import NODE_TOLERANCE
-from oilrisk.solvers.numerics import anderson, exchange
-from oilrisk.solvers.time_iteration.problem import Problem, Spec, select
+from oilrisk.solvers.numerics import anderson, exchange, splines
+from oilrisk.solvers.time_iteration.problem import Problem, Spec
 
 STAY, ADVANCE, CORRECT, RETREAT = "stay", "advance", "correct", "retreat"
 
@@ -118,9 +118,12 @@ def _deal(worker: Worker, spec: Spec, move: str, weights: Sequence[float]) -> np
         exchange.deal_columns(worker, problem.columns, worker.scratch["table"])
     elif worker.chunks:
         own = np.concatenate([worker.chunks[index]["policies"] for index in sorted(worker.chunks)])
+        extremes = np.array([own.min(axis=0), own.max(axis=0)])
+        for index in range(len(worker.chunks) if problem.order > splines.LINEAR else 0):
+            problem.fit(own.reshape(shape[0], -1)[problem.grid.slabs_of(index)])
         for rank in np.flatnonzero(problem.grid.slabs_by_worker(worker.size)):
             worker.send(int(rank), own)
-        return np.array([own.min(axis=0), own.max(axis=0)])
+        return extremes
     return exchange.no_extremes(len(spec.scales))
 
 

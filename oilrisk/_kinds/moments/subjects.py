@@ -104,7 +104,7 @@ class GlobalModel(Subject):
         return [*self._job.describe(), f"Analyses      {', '.join(self._options)}"]
 
     def first(self, results: Results) -> TimeIteration:
-        return TimeIteration(self._job.plan, results)
+        return self._job.computation(results)
 
     def simulator(self, results: Results) -> GlobalSimulator:
         plan, model, solution = self._job.plan, self._job.model, results["solution"]
@@ -112,7 +112,7 @@ class GlobalModel(Subject):
             make_request(name, options, self._document, model, plan.final, solution)
             for name, options in self._options.items()
         ]
-        return GlobalSimulator(plan.final, plan.limits, solution, requests, results.scratch)
+        return GlobalSimulator(plan.final.as_solved(solution), plan.limits, solution, requests, results.scratch)
 
 
 class LinearisedModel(Subject):

@@ -7,18 +7,21 @@ from typing import Literal
 from pydantic import Field
 
 from oilrisk._jobs.protocol import JobFile
-from oilrisk.models.global_form.schema import Bounds, Spacing
+from oilrisk.models.global_form.schema import Bounds, Gather, OneOrMany, Spacing
 from oilrisk.models.language.validation import Expression, Section
 
 
 class AxisOptions(Section):
-    points: Expression = None
+    points: OneOrMany = None
     bounds: Bounds | None = None
     spacing: Spacing | None = None
+    gather: Gather | None = None
+    power: Expression = None
 
 
 class SolverOptions(Section):
     method: Literal["auto", "expectations", "quadrature"] = "auto"
+    interpolation: Literal["auto", "linear", "cubic", "monotone"] = "auto"
     tolerance: float = Field(default=1e-8, gt=0, lt=1)
     max_iterations: int = Field(default=5000, ge=1)
     acceleration: int = Field(default=10, ge=0, le=50)

@@ -11,30 +11,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from oilrisk._jobs.model_files import model_record
 from oilrisk._jobs.protocol import Needs, Summary
+from oilrisk._kinds.solve.chain_files import with_chains
+from oilrisk._kinds.solve.overrides import require_parameter, with_job
 from oilrisk._kinds.solve.schema import SolveFile
 from oilrisk._kinds.solve.summary import summarise
 from oilrisk._report.headline import Headline
 from oilrisk.cluster.teams import MOSTLY_PYTHON, Reach
-from oilrisk.models.global_form import schema
 from oilrisk.models.global_form.calibration import Calibration
 from oilrisk.models.global_form.model import Model
 from oilrisk.models.global_form.slackness import open_signs
 from oilrisk.models.global_form.system import System
-from oilrisk.models.language.document import Document, InputError, Key, dotted, parse_document, suggestion
+from oilrisk.models.language.document import Document, InputError, Key, dotted, parse_document
 from oilrisk.models.language.validation import validate
 from oilrisk.solvers.analysis.doubts import warnings_of
 from oilrisk.solvers.analysis.summary import experiments
 from oilrisk.solvers.analysis.undefined import require_defined_on_grid, require_room
+from oilrisk.solvers.jobs.bounds import first_bounds
 from oilrisk.solvers.jobs.cases import warm_plan
 from oilrisk.solvers.jobs.solve import TimeIteration
+from oilrisk.solvers.jobs.widening import solver_of
 from oilrisk.solvers.kernels.recipes import EXPECTATIONS, QUADRATURE
 from oilrisk.solvers.space.grid import MAX_POINTS, count_points, points_key, requested_points
 from oilrisk.solvers.time_iteration.guesses import StoredSolution
 from oilrisk.solvers.time_iteration.iteration import Limits
 from oilrisk.solvers.time_iteration.plan import Plan, even_ladder, ladder, reach
-from oilrisk.solvers.time_iteration.problem import Problem, Spec
+from oilrisk.solvers.time_iteration.problem import CUBIC, LINEAR, MONOTONE, Problem, Spec
 from oilrisk.storage.files import RunError
 from oilrisk.storage.results import Results, StoredGroup
 from oilrisk.storage.run import Run
@@ -43,23 +45,37 @@ if TYPE_CHECKING:
     from oilrisk._report.parts import Section
 
 MAX_STEPS = 1000
+_GIVEN = "model_file", "model_text", "input_hashes", "chains"
 
 
-_parse_model = lru_cache(maxsize=4)(parse_document)
+parsed_model = lru_cache(maxsize=4)(parse_document)
 
 
 class SolveJob:
-    def __init__(self, document: Document, text: str, name: str, start_axes: dict[str, list] | None = None) -> None:
-        self._document, self._file = document, validate(document, SolveFile)
-        self.model = self._override(_parse_model(text, name))
-        self._path = self._continuation_path()
-        self._calibration = Calibration(self.model)
-        self._system = System(self._calibration)
+    """`given` has the model's text and the chains that were read for it, as a run's record does.
+
+    A run that was stored without `solver.interpolation` keeps the `plain_splines` with which it was solved.
+    """
+
+    def __init__(self, document: Document, given: Mapping[str, Any], *, plain_splines: bool = False) -> None:
+        self._document, self._file, self._plain_splines = document, validate(document, SolveFile), plain_splines
+        self._source = with_chains(parsed_model(given["model_text"], given["model_file"]), given.get("chains", {}))
+        self._use(Model(with_job(self._source, document, self._file)))
+        self._path, self._free = self._continuation_path(), tuple(self.model.free_bounds)
         self._points = requested_points(self._calibration)
         self.parameters, self.note = self._calibration.parameters, self.model.file.note
-        self.record: dict[str, Any] = {"job": self._file.model_dump(exclude_none=True), **model_record(text, name)}
+        job = self._file.model_dump(exclude_none=True, exclude={"solver": {"interpolation"}} if plain_splines else None)
+        self.record: dict[str, Any] = {"job": job, **{key: given[key] for key in _GIVEN if key in given}}
         if self._file.start_from:
-            self.record["start_axes"] = self._start_axes() if start_axes is None else start_axes
+            self.record["start_axes"] = given["start_axes"] if "start_axes" in given else self._start_axes()
+        if self._free:
+            Problem(self._spec, self._system)  # Its faults then name their lines.
+            first = self._spec.within(first_bounds(self._spec))
+            self._use(Model(replace(self.model.document, data=json.loads(first.model))))
+
+    def _use(self, model: Model) -> None:
+        self.model, self._calibration = model, Calibration(model)
+        self._system = System(self._calibration)
 
     def variant(self, parameters: Mapping[str, Any], place: str, *, keep_start: bool = False) -> SolveJob:
         """The same job with other `parameters`, which were asked for at `place`."""
@@ -70,35 +86,10 @@ class SolveJob:
             document = document.updated(("continuation", "stop"), None, place)
         if not keep_start:
             document = document.updated(("start_from",), None, place)
-        return SolveJob(document, self.record["model_text"], self.record["model_file"], self.record.get("start_axes"))
+        return SolveJob(document, self.record, plain_splines=self._plain_splines)
 
     def require_parameter(self, name: str, document: Document, key: Key) -> None:
-        if name not in self.model.parameters:
-            raise document.error(key, f"the model has no parameter '{name}'.{suggestion(name, self.model.parameters)}")
-
-    def _override(self, source: Document) -> Model:
-        """The model with the job's values in it. Errors in those values still point at the job."""
-        self.model = model = Model(source)
-        job = self._document
-        for name, value in self._file.parameters.items():
-            self.require_parameter(name, job, ("parameters", name))
-            source = source.updated(("parameters", name), value, job.place(("parameters", name)))
-        states = [*model.endogenous, *model.processes]
-        for name, options in self._file.grid.items():
-            if name not in states:
-                raise job.error(("grid", name), f"the model has no such state.{suggestion(name, states)}")
-            if isinstance(model.processes.get(name), schema.MarkovChain):
-                raise job.error(("grid", name), "a Markov chain's grid is its `values`; change them in the model.")
-            section = "states" if name in model.endogenous else "exogenous"
-            for option, value in options.model_dump(exclude_none=True).items():
-                source = source.updated((section, name, option), value, job.place(("grid", name, option)))
-        if steps := self._file.continuation:
-            self.require_parameter(steps.parameter, job, ("continuation", "parameter"))
-            if steps.stop is not None and steps.parameter not in self._file.parameters:
-                source = source.updated(
-                    ("parameters", steps.parameter), steps.stop, job.place(("continuation", "stop"))
-                )
-        return Model(source)
+        require_parameter(self.model, name, document, key)
 
     def _continuation_path(self) -> tuple[float, ...]:
         steps, job = self._file.continuation, self._document
@@ -113,6 +104,11 @@ class SolveJob:
             raise job.error(("continuation", "stop"), cause)
         if not abs(stop - start) <= MAX_STEPS * abs(step) or not step:
             raise job.error(("continuation", "step"), f"too small: a path may have at most {MAX_STEPS} steps.")
+        at_start = self._document.updated(("parameters", steps.parameter), start, job.place(("continuation", "start")))
+        if set(Model(with_job(self._source, at_start, validate(at_start, SolveFile))).policies) - {
+            *self.model.policies
+        }:
+            raise job.error(("continuation",), "its last value switches off a constraint that is on at its first.")
         count = math.ceil(abs((stop - start) / step) - 1e-9)
         values = (start + index * math.copysign(step, stop - start) for index in range(count))
         digits = 11 - math.floor(math.log10(abs(step)))  # So that .sel(sigma=0.3) finds 0.4 - 10 * 0.01.
@@ -169,22 +165,42 @@ class SolveJob:
 
     def start_from_neighbour(self, neighbour: SolveJob, solution: StoredGroup) -> None:
         """Begin with the `solution` of the same job at other parameters, and give up at the first failure."""
-        vars(self)["plan"] = warm_plan(self.plan, solution, neighbour.plan.final)
+        if not self._free:
+            vars(self)["plan"] = warm_plan(self.plan, solution, neighbour.plan.final)
 
-    @cached_property
-    def _unscaled(self) -> Problem:
+    @property
+    def _interpolation(self) -> str:
+        """Whoever asks for `quadrature` gets the papers' algorithm, which has lines.
+
+        That method interpolates policies, whose kinks often cancel in a budget. Limiting each would spoil that.
+        """
+        solver, by_quadrature = self._file.solver, self._method == QUADRATURE
+        if solver.interpolation == MONOTONE and by_quadrature:
+            cause = "this is for the method `expectations`. Under `quadrature`, `linear` does not overshoot."
+            raise self._document.error(("solver", "interpolation"), cause)
+        if self._plain_splines or solver.interpolation != "auto":
+            return "" if self._plain_splines else solver.interpolation
+        if self.model.is_kinked:
+            return LINEAR if by_quadrature else MONOTONE
+        return LINEAR if solver.method == QUADRATURE else CUBIC
+
+    @property
+    def _spec(self) -> Spec:
         """The model on the requested grid, before its policies' sizes are known."""
         for name, count in self._points.items():
             count_points(self._calibration, count, points_key(self._calibration, name), 1, MAX_POINTS)
         text, points = json.dumps(self.model.document.data), tuple(self._points.items())
-        return Problem(Spec(text, self._method, points, self._file.solver.chunk_nodes), self._system)
+        spec = Spec(text, self._method, points, self._file.solver.chunk_nodes)
+        return replace(spec, interpolation=self._interpolation, free=self._free)
+
+    @cached_property
+    def _unscaled(self) -> Problem:
+        return Problem(self._spec, self._system)
 
     @cached_property
     def plan(self) -> Plan:
         solver, steps, problem = self._file.solver, self._file.continuation, self._unscaled
         require_room(problem)
-        if not self._file.start_from:
-            problem.require_start()
         final = replace(problem.spec, scales=problem.typical_sizes())
         coarse = tuple(ladder(self.model, self._points)[0].items()) if solver.coarse_to_fine else ()
 
@@ -212,9 +228,7 @@ class SolveJob:
         require_defined_on_grid(problem)
         for value in plan.path[:-1]:
             try:
-                step = Problem(plan.spec(0, value), self._system)
-                if value == plan.path[0] and not plan.start:
-                    step.require_start()
+                Problem(plan.spec(0, value), self._system)
             except InputError as error:
                 cause = f"at {plan.parameter} = {value:g}: {error}"
                 raise self._document.error(("continuation",), cause) from None
@@ -227,6 +241,14 @@ class SolveJob:
         if plan.path:
             span = f"{plan.parameter} from {plan.path[0]:g} to {plan.path[-1]:g}"
             lines += [f"Continuation  {span}, {len(plan.path)} values on {plan.levels[0].nodes:,} nodes"]
+        if self._free:
+            ends = (
+                f"{name} in [{problem.grid.axes[name][0]:.6g}, {problem.grid.axes[name][-1]:.6g}]"
+                for name in dict(self._free)
+            )
+            lines += [f"Bounds        auto, starting from {', '.join(ends)}"]
+        if found := self._calibration.calibrated:
+            lines += [f"Calibrated    {', '.join(f'{name} = {value:.6g}' for name, value in found.items())}"]
         if solved := self._calibration.solved_for:
             values = ", ".join(f"{name} = {value:.6g}" for name, value in solved.items())
             lines += [f"Steady state  solved from the starting values: {values}"]
@@ -239,10 +261,12 @@ class SolveJob:
         warnings, problem = open_signs(self._calibration), self._unscaled
         if (objection := problem.rule.objection) and objection.indeterminate:
             warnings.append(f"{objection.cause} The solution found may be one of many.")
+        elif objection and objection.explosive and not self.model.is_kinked:  # A kinked one may rest in a corner.
+            warnings.append(f"{objection.cause} Check the timing and the parameters.")
         return warnings + problem.exogenous.warnings()
 
     def computation(self, results: Results) -> TimeIteration:
-        return TimeIteration(self.plan, results)
+        return solver_of(self.plan, results)
 
     def summary(self, results: Results) -> Summary:
         return summarise(results)
@@ -250,7 +274,7 @@ class SolveJob:
     def report(self, results: Results) -> list[Section]:
         from oilrisk._kinds.solve.report import sections
 
-        return sections(results.open(), self.plan.final.problem, warnings_of(results))
+        return sections(results.open(), self.plan.final.as_solved(results["solution"]).problem, warnings_of(results))
 
     def reach(self) -> Reach:
         workers, cores = reach(self.plan)

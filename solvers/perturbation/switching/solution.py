@@ -22,7 +22,7 @@ from functools import cached_property
 import numpy as np
 
 from oilrisk.solvers.numerics import dense
-from oilrisk.solvers.numerics.dense import add_product, assign, eliminate
+from oilrisk.solvers.numerics.dense import add_product, assign, eliminate, product
 from oilrisk.solvers.numerics.jit import allocating
 from oilrisk.solvers.perturbation.switching import stability
 from oilrisk.solvers.perturbation.switching.expansion import BALANCED, Expansion
@@ -30,6 +30,8 @@ from oilrisk.solvers.perturbation.switching.expansion import BALANCED, Expansion
 TOLERANCE = 1e-12
 MAX_ITERATIONS = 20_000
 EXTRAPOLATE_EVERY = 12
+SLOW, NEAR = 60, 1e-3  # After so many iterations, and once they change F by less than this share, they are mixed.
+DEPTH, MOST_MIXED = 10, 150
 
 
 @dataclass(frozen=True)
@@ -155,19 +157,44 @@ def _sum_the_tail(x: np.ndarray, last: np.ndarray, earlier: np.ndarray) -> None:
 
 
 @allocating
+def _mix(
+    x: np.ndarray, before: np.ndarray, images: np.ndarray, residuals: np.ndarray, gram: np.ndarray, count: int
+) -> None:
+    """Anderson's step: replace x, the image of `before`, by the mean of the last images whose residual is least."""
+    slot, used = count % DEPTH, min(count + 1, DEPTH)
+    for at in range(len(x)):
+        images[slot, at], residuals[slot, at] = x[at], x[at] - before[at]
+    products = product(residuals[:used], residuals[slot].reshape(-1, 1))
+    system, lengths = np.empty((used, used + 1)), np.empty(used)
+    for i in range(used):
+        gram[i, slot] = gram[slot, i] = products[i, 0]
+        lengths[i] = np.sqrt(gram[i, i])
+    for i in range(used):
+        for j in range(used):
+            system[i, j] = gram[i, j] / (lengths[i] * lengths[j]) + (1e-12 if i == j else 0.0)
+        system[i, used] = 1 / lengths[i]
+    if eliminate(system, used):
+        weights = system[:, used] / lengths
+        x[:] = product((weights / weights.sum()).reshape(1, -1), images[:used])[0]
+
+
+@allocating
 def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
     """F stacks the forward variables' slopes in each class. Return 1 if it settles, 0 if not and -1 if it is singular.
 
     The first rows say (current + lead F) T + lag = 0 for the states' slopes T; the rest give F as minus that.
+    Mixing begins only near the limit, so that it leads to no other root. If it does not settle, it is undone.
     """
     classes, rows, _ = fixed.shape
     states = F.shape[1]
     forward = rows - states
     M, both = np.empty((rows, states)), np.empty((states, 2 * states))
     T, new = np.empty((states, states)), np.empty((forward, states))
-    earlier = last = F.copy()
+    earlier = last = before = saved = F.copy()
+    history, gram, mixed = np.empty((2, DEPTH, F.size)), np.empty((DEPTH, DEPTH)), 0
     for iteration in range(1, MAX_ITERATIONS):
         change = size = 0.0
+        before = F.copy() if iteration > SLOW and mixed < MOST_MIXED else before
         for s in range(classes):
             assign(M, 1.0, fixed[s], 0)
             add_product(M, 1.0, lead[s], F)
@@ -183,9 +210,18 @@ def _iterate(fixed: np.ndarray, lead: np.ndarray, F: np.ndarray) -> int:
                     change += (new[i, j] - F[s * forward + i, j]) ** 2
                     size += new[i, j] ** 2
                     F[s * forward + i, j] = new[i, j]
-        if change <= TOLERANCE**2 * size or not size < 1e30:
+        if change <= TOLERANCE**2 * size:
             return int(size < 1e30)
-        if iteration % EXTRAPOLATE_EVERY == 0:
+        if 0 < mixed < MOST_MIXED or (not mixed and iteration > SLOW and change < NEAR**2 * size < 1e20):
+            saved = saved if mixed else F.copy()
+            _mix(F.ravel(), before.ravel(), history[0], history[1], gram, mixed)
+            mixed = mixed + 1 if change < NEAR * size else MOST_MIXED
+            if mixed == MOST_MIXED:
+                F[:] = saved
+                earlier = last = saved
+        elif not size < 1e30:
+            return 0
+        elif iteration % EXTRAPOLATE_EVERY == 0:
             _sum_the_tail(F.ravel(), last.ravel(), earlier.ravel())
             earlier, last = last, F.copy()
     return 0

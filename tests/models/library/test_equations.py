@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import on_paper
+import on_paper_benchmarks
 from oilrisk import InputError
 from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.capped import capped_log_mean
@@ -25,9 +26,18 @@ LAWS = {"next", "transition", "shift", "rho", "sigma", "mean"}
 CASES = {
     "growth": [{}],
     "one-country": [{}, {"build_up": 0.4, "kappa1": 0.3, "rho_pe": 0.7}],
-    "two-country": [{}, {"lasting": 0.3}],
+    "two-country": [{}, {"lasting": 0.3, "floor1": 0.8}],
     "oil-switching": [{"regime": (0, 0, 0)}, {"regime": (1, 1, 1), "g_aik": 0.002}, {"regime": (0, 1, 0)}],
     "fisher": [{"regime": (0,)}, {"regime": (1,)}],
+    "sudden-stops": [{}, {"planner": 1}],
+    "habit": [{}, {"surplus": 0.55}],
+    "storage": [{}],
+    "irreversible": [{}],
+    "borrowing-limit": [{}],
+    "lower-bound": [{}],
+    "wealth-share": [{}],
+    "disaster-risk": [{}],
+    "long-run-risk": [{}],
 }
 
 
@@ -44,7 +54,7 @@ def expectations(name, seed=0):
             noise = np.random.default_rng([seed, zlib.crc32(name.encode())]).uniform(-0.02, 0.02, OUTCOMES)
             return drawn.setdefault(name, centre + (abs(centre) or 1) * (noise if name.endswith("'") else noise[0]))
 
-        yield changes, drawn, getattr(on_paper, name.replace("-", "_"))(at, **changes)
+        yield changes, drawn, (vars(on_paper) | vars(on_paper_benchmarks))[name.replace("-", "_")](at, **changes)
 
 
 def value_of(nodes, values):
@@ -77,16 +87,22 @@ def as_written(model, changes, drawn):
     values |= {graph.variable(name, 1): found[f"{name}'"] for name in model.transitions}
     found |= dict(zip(model.definitions, value_of(list(model.definitions.values()), values), strict=True))
     for name, process in model.processes.items():
-        if hasattr(process, "transition"):
+        if hasattr(process, "transition") and not process.variables:
             found[name] = [list(map(number, row)) for row in process.transition]
         elif hasattr(process, "rho"):
             found[name] = list(map(number, [process.rho, process.sigma, process.mean, process.shift]))
-    return found | {"residuals": value_of([a - b for a, b in model.equations], values)}
+    found["limits"] = value_of([limit.value for limit in model.limits], values)
+    return found | {"residuals": value_of([a - b for a, b in model.written], values)}
 
 
 def differences(data, expected):
     model = (LinearModel if "variables" in data else Model)(Document("model", data))
     for changes, drawn, paper in expected:
+        if "floor1" in changes:  # It adds policies.
+            model = Model(Document("model", data).updated(("parameters", "floor1"), changes["floor1"], ""))
+        if not set(getattr(model, "policies", ())) <= set(drawn):
+            yield "policies"
+            return
         found = as_written(model, changes, drawn)
         yield from (name for name in paper if not np.allclose(found[name], paper[name], rtol=1e-9, atol=1e-12))
 
@@ -102,7 +118,9 @@ def test_a_model_has_its_papers_residuals_at_random_points(name, seed):
 
 
 def places(value, key=()):
-    """Every expression that bears on a solution, apart from its grid."""
+    """Every expression that bears on a solution, apart from its grid and the tables of chains, which have own tests."""
+    if isinstance(value, dict) and value.get("process") == "markov" and "variables" in value:
+        return
     if isinstance(value, dict | list):
         for part, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from places(item, (*key, part))
@@ -131,8 +149,9 @@ def is_caught(data, expected):
 @pytest.mark.parametrize("name", CASES)
 def test_a_small_change_to_any_line_is_caught(name):
     def nudge(text):
+        text, perp, policy = text.partition(" perp ")
         left, equals, right = text.rpartition("=")
-        return f"{left}{equals} 1.001*({right}) + 1e-5"
+        return f"{left}{equals} 1.001*({right}) + 1e-5{perp}{policy}"
 
     data, expected = file_of(name), list(expectations(name))
     missed = [key for key in places(data) if not is_caught(mutated(data, key, nudge), expected)]

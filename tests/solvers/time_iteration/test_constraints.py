@@ -141,25 +141,6 @@ def test_a_bound_without_a_condition_picks_a_root_and_never_stands_in_for_one():
     assert outcome.exit_code == 3 and "1 node(s) have no solution with x >= -2.717" in outcome.output
 
 
-def test_irreversible_investment_has_the_figure_of_a_separate_solver():
-    """Guerrieri and Iacoviello (2015). With 1,500 points on this chain, i is 1.00104 of its steady state there."""
-    result = solve("""
-parameters: {alpha: 0.33, delta: 0.1, beta: 0.96, kss: (alpha/(1/beta - 1 + delta))^(1/(1 - alpha))}
-exogenous:
-  z: {process: ar1, rho: 0.9, sigma: 0.013, points: 51}
-states:
-  k: {next: (1 - delta)*k + i, bounds: [0.95*k, 1.5*k], points: 56}
-policies: {i: {}, mu: {lower: 0}}
-definitions: {c: exp(z)*k^alpha - i}
-equations:
-  - c^-2 - mu = beta*E[c(+1)^-2*(1 - delta + alpha*exp(z(+1))*k(+1)^(alpha - 1)) - (1 - delta)*mu(+1)]
-  - i >= 0.975*delta*kss perp mu
-""")
-    solution = result["solution"].to_dataset()
-    assert solution.i.isel(k=5, z=25) / 0.3532879 == pytest.approx(1.00104, abs=1e-5)
-    assert 0.3 < solution.binding["i >= 0.975*delta*kss"] < 0.4  # It is the floor that binds, not mu >= 0.
-
-
 def test_sudden_stops_are_solved_although_the_steady_state_is_unstable():
     solution = solve(SUDDEN_STOPS)["solution"].to_dataset().transpose("z", "b")
     (z, transition), b, eta = rouwenhorst(5, 0.54, 0.05), solution.b.values, 1 / 0.83 - 1
@@ -205,11 +186,27 @@ def test_with_a_guess_no_steady_state_is_needed_and_none_is_made_up():
         oilrisk.analyse("run", "values", at={"k": "2*k"})
 
 
-def test_an_indeterminate_model_is_refused_without_a_guess_and_warned_of_with_one():
+def test_an_indeterminate_model_is_solved_with_a_warning():
     model = STATIC[: STATIC.index("policies")] + 'policies: [x]\nequations: ["x = z + 1.5*E[x(+1)]"]'
-    with pytest.raises(InputError, match=r"indeterminate.*give its policies a `guess`"):
-        planned(model).describe()
-    assert "one of many" in planned(model.replace("[x]", "{x: {guess: z}}")).early_warnings()[0]
+    with pytest.warns(RuntimeWarning, match="indeterminate.*one of many"):
+        solution = solve(model, solver={"acceleration": 0})["solution"]
+    np.testing.assert_allclose(solution.x, solution.z, atol=1e-7)
+
+
+def test_sides_that_are_the_wrong_way_round_draw_a_warning():
+    with pytest.warns(RuntimeWarning, match=r"the sides of equations.1. seem to be the wrong way round"):
+        solve(STATIC.replace("weight*exp(x/unit) = weight*exp(z)", "exp(z) = exp(x)"))
+
+
+def test_a_multiplier_that_is_switched_off_leaves_the_model_without_it():
+    text = SUDDEN_STOPS.replace("mu: {lower: 0}", "mu: {lower: 0, when: kappa}")
+    assert planned(text).model.policies == ["bp", "mu"]
+    off = planned(text, parameters={"kappa": 0, "beta": "1/R"}).model
+    assert off.policies == ["bp"] and not off.constraints and off.definitions["mu"].label == 0
+    with pytest.raises(InputError, match="switches off a constraint that is on at its first"):
+        planned(text, parameters={"beta": "1/R"}, continuation={"parameter": "kappa", "start": 1, "stop": 0, "step": 1})
+    with pytest.raises(InputError, match=r"model.yaml:7: policies.bp.when: this is for a multiplier"):
+        planned(text.replace("bp: {}", "bp: {when: 0}"))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+# Business cycles with a moving risk of disaster, after Gourio
+kind: solve
+model: disaster-risk

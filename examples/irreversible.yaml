@@ -1,0 +1,3 @@
+# A floor on investment, as in Guerrieri and Iacoviello
+kind: solve
+model: irreversible

@@ -1,0 +1,3 @@
+# The price of consumption under Bansal and Yaron's long-run risk
+kind: solve
+model: long-run-risk

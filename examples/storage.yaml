@@ -1,0 +1,3 @@
+# Commodity storage with stock-outs, after Deaton and Laroque
+kind: solve
+model: storage
