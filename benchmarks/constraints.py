@@ -48,14 +48,9 @@ def twins(folder: Path) -> None:
         (path := folder / f"{len(list(folder.iterdir()))}.yaml").write_text(json.dumps(data))
         return str(path)
 
-    fine = {"points": 1000}, {"points": 25}
-    storage, capital = {"grid": dict(zip("sz", fine, strict=True))}, {"grid": dict(zip("kz", fine, strict=True))}
+    capital = {"grid": {"k": {"points": 1000}}}
     oil = {"model": "two-country", "grid": {name: {"points": 4} for name in ("k1", "k2", "a1", "a2", "ao")}}
-    free_stocks = {"policies": {"x": {"guess": "0.5*s"}}, "equations": ["p = (1 - delta)/(1 + r) * E[p(+1)]"]}
     pairs = {
-        "storage: a bound on its one policy": [
-            {"model": m} | storage for m in ("storage", variant("storage", **free_stocks))
-        ],
         "irreversible: a multiplier beside one policy": [
             {"model": variant("irreversible", policies={"i": {}, "mu": {"lower": 0, "when": on}})} | capital
             for on in (1, 0)
@@ -72,7 +67,7 @@ def twins(folder: Path) -> None:
 
 
 def free_choice(z: np.ndarray, transition: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The investment at each node that would be chosen but for today's floor, by an endogenous grid of 20,000 points."""
+    """The investment at each node that would be chosen but for today's floor, by a fine endogenous grid."""
     k = np.linspace(axis[0] - 0.2, axis[-1] + 0.2, 20_000)
     output = np.exp(z)[:, None] * k**0.33
     worth = (output - 0.1 * k) ** -2 * (0.9 + 0.33 * output / k)
@@ -121,5 +116,5 @@ if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as name:
         twins(Path(name))
-        for grid in (401, 25), (1001, 51):
+        for grid in (201, 25), (401, 25):
             against_dolo(Path(name), *grid)

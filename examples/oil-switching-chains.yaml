@@ -19,7 +19,7 @@ data:
   inflation: {file: *monthly, column: CPIAUCSL, transform: log-difference, scale: 100}
   oil_inflation: {file: *monthly, column: OILPRICEx, transform: log-difference, scale: 100}
 mode: {starts: 1}
-burn_in: 20000
+burn_in: 28000
 draws: 2000
 until: {max_draws: 10000}
 evidence: {draws: 5000, prior_draws: 20000}

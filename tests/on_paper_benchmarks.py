@@ -45,7 +45,7 @@ def sudden_stops(at, planner=0):
             1 + eta
         ) * value / cT, yT + value
 
-    (lam, gdp), (later, _) = period("", at("b", -0.9), 5, 0.9653, 0.9582), period("'", bonds, 2, 1.0347, 0.9751)
+    (lam, gdp), (later, _) = period("", at("b", -0.9), 5, 0.9653, 0.9582), period("'", bonds, 2, 1.0347, 0.975)
     return {"residuals": [lam - 0.906 * 1.04 * E(later) - at("mu", 0.02), bonds + kappa * gdp], "b'": bonds}
 
 

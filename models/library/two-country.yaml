@@ -122,11 +122,11 @@ states:
     points: 7
   s1:                         # national budgets; the oil market then clears by Walras' law
     next: (1 - omega1)*s1 - pi1/2*s1^-2 + os1 - o1 + (y1 - Pc1*c1 - Pi1*i1)/po
-    bounds: [0.6*s1_0, 1.25*s1_0]
+    bounds: ["max(0.6, floor1)*s1_0", 1.25*s1_0]
     points: 7
   s2:
     next: (1 - omega2)*s2 - pi2/2*s2^-2 + os2 - o2 + (tau*y2 - Pc2*c2 - Pi2*i2)/po
-    bounds: [0.6*s2_0, 1.25*s2_0]
+    bounds: ["max(0.6, floor2)*s2_0", 1.25*s2_0]
     points: 7
 
 policies:                     # hours, firms' oil, lifetime utility, investment, and the floors' multipliers

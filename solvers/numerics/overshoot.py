@@ -8,6 +8,9 @@ A smooth peak needs a coefficient beyond the data. The range therefore widens by
 points agree on its sign, and by the least of the three. Smooth functions are then left as they are. Where a coefficient
 is limited, the curve rounds the kink off and no longer passes exactly through the data.
 
+An overshoot below SLACK of the value is let pass. Along an axis on which a function hardly depends, the limit would
+otherwise switch on and off with every tiny change, and the iteration would have no usable Jacobian.
+
 Suresh and Huynh (1997), "Accurate monotonicity-preserving schemes with Runge-Kutta time stepping", Journal of
 Computational Physics 136, 83-99, for telling a peak from a kink.
 """
@@ -22,6 +25,7 @@ from oilrisk.solvers.numerics import splines
 from oilrisk.solvers.numerics.jit import allocating
 from oilrisk.solvers.numerics.kronecker import Factors, factors_of, multiply
 
+SLACK = 2e-5
 LEEWAY = 3  # Times what a parabola needs.
 
 
@@ -53,20 +57,29 @@ def limiter_of(axis: np.ndarray) -> Limiter:
     return Limiter(fit, cells, places - cells, steps, LEEWAY * sag)
 
 
-def limited_fit(limiters: list[Limiter], values: np.ndarray) -> np.ndarray:
-    """The coefficients of `values`, whose leading axes are those of the `limiters`. Flat result."""
+def limited_fit(limiters: list[Limiter], values: np.ndarray, logged: np.ndarray) -> np.ndarray:
+    """The coefficients of `values`, whose leading axes are those of the `limiters`. Flat result.
+
+    `logged` says which of the numbers after those axes are logs.
+    """
     values, inner = np.ascontiguousarray(values).reshape(-1), values.size
     for limiter in limiters:
         inner //= (count := len(limiter.cells))
         data, values = values.reshape(-1, count, inner), multiply(limiter.fit, values, inner)
         if count >= splines.CUBIC:
-            _limit(data, values.reshape(data.shape), *limiter[1:])
+            _limit(data, values.reshape(data.shape), np.tile(logged, inner // len(logged)), *limiter[1:])
     return values
 
 
 @allocating
 def _limit(
-    data: np.ndarray, fitted: np.ndarray, cells: np.ndarray, shares: np.ndarray, steps: np.ndarray, reach: np.ndarray
+    data: np.ndarray,
+    fitted: np.ndarray,
+    logged: np.ndarray,
+    cells: np.ndarray,
+    shares: np.ndarray,
+    steps: np.ndarray,
+    reach: np.ndarray,
 ) -> None:
     count, inner = data.shape[1:]
     bends, lines = np.empty((count, inner)), np.empty((3, inner))
@@ -87,6 +100,7 @@ def _limit(
             for j in range(inner):
                 convex = max(min(before[j], own[j], after[j]), 0.0)
                 concave = min(max(before[j], own[j], after[j]), 0.0)
-                least = min(lines[0, j], lines[2, j], lines[1, j] - reach[i] * convex)
-                most = max(lines[0, j], lines[2, j], lines[1, j] - reach[i] * concave)
+                slack = SLACK * (1.0 if logged[j] else abs(lines[1, j]))
+                least = min(lines[0, j], lines[2, j], lines[1, j] - reach[i] * convex) - slack
+                most = max(lines[0, j], lines[2, j], lines[1, j] - reach[i] * concave) + slack
                 out[j] = least if out[j] < least else most if out[j] > most else out[j]

@@ -270,17 +270,18 @@ class Problem:
     def _own_slabs(self) -> tuple[np.ndarray, np.ndarray]:
         return np.arange(self.grid.chunk_slabs)[:, None], np.ones((self.grid.chunk_slabs, 1))
 
-    def fit(self, slabs: np.ndarray, *, exact: bool = False) -> None:
+    def fit(self, slabs: np.ndarray, logged: Sequence[bool] = (), *, exact: bool = False) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients.
 
-        `exact` splines pass through all the values, even where that makes them overshoot.
+        Some functions may be `logged`. `exact` splines pass through all the values, even where that makes them overshoot.
         """
         functions = slabs.shape[1] // self.grid.slab_nodes
         batch = min(len(slabs), self._fit.batch(functions))
         if self._limiters and functions and not exact:
             for start in range(0, len(slabs), batch := max(batch, 8)):
                 part = slabs[start : start + batch]
-                part[:] = limited_fit(self._limiters, part.T).reshape(-1, len(part)).T
+                flags = np.repeat(list(logged) or [False], len(part))
+                part[:] = limited_fit(self._limiters, part.T, flags).reshape(-1, len(part)).T
             return
         if functions * 2 >= batch:
             multiply(self._fit, slabs, functions, out=slabs)

@@ -95,7 +95,7 @@ def fit_expectations(problem: Problem, rows: np.ndarray, logged: Sequence[bool])
     with np.errstate(all="ignore"):
         for part in [columns] if all(logged) else [columns[:, k] for k in np.flatnonzero(logged)]:
             np.log(part, out=part)
-    problem.fit(rows)
+    problem.fit(rows, logged)
 
 
 def _deal(worker: Worker, spec: Spec, move: str, weights: Sequence[float]) -> np.ndarray:

@@ -11,7 +11,9 @@ from scipy.interpolate import CubicSpline
 from oilrisk.models.compiler.pipeline import LANES
 from oilrisk.solvers.kernels.lookup import compile_lookup, describe_axes
 from oilrisk.solvers.numerics import splines
-from oilrisk.solvers.numerics.overshoot import limited_fit, limiter_of
+from oilrisk.solvers.numerics.overshoot import SLACK, limited_fit, limiter_of
+
+LEVELS = np.zeros(1, bool)
 
 
 def curve(axis, coefficients, x):
@@ -45,8 +47,9 @@ def test_the_compiled_lookup_is_scipys_spline_on_uneven_axes_at_their_points_bet
 def test_a_limited_spline_of_a_ramp_never_falls(points, power, kink, scale):
     axis, x = np.linspace(0, 1, points) ** power, np.linspace(0, 1, 500)
     values = np.clip(axis - kink, 0, 0.3) * scale
-    limited = curve(axis, limited_fit([limiter_of(axis)], values), x)
-    assert np.diff(limited).min() > -1e-12 and -1e-12 < limited.min() <= limited.max() < values.max() + 1e-12
+    limited = curve(axis, limited_fit([limiter_of(axis)], values, LEVELS), x)
+    assert limited.min() >= -SLACK * values.max() - 1e-12 and limited.max() <= values.max() * (1 + SLACK) + 1e-12
+    assert (np.maximum.accumulate(limited) - limited).max() <= 2 * SLACK * values.max() + 1e-12
 
 
 def test_the_plain_spline_of_a_ramp_does_fall():
@@ -59,4 +62,10 @@ def test_smooth_functions_are_left_alone_even_at_their_peaks(power):
     axes = [np.linspace(0, 1, 25) ** power, np.linspace(-1, 1, 9)]
     values = np.sin(5 * axes[0])[:, None, None] * np.cosh(axes[1])[:, None] * [1, -2]
     plain = np.einsum("ai,bj,ijf->abf", *(splines.basis_of(axis, 4).fit for axis in axes), values)
-    np.testing.assert_allclose(limited_fit(list(map(limiter_of, axes)), values), plain.ravel(), atol=1e-12)
+    np.testing.assert_allclose(limited_fit(list(map(limiter_of, axes)), values, LEVELS), plain.ravel(), atol=1e-12)
+
+
+def test_a_function_that_is_flat_but_for_noise_is_fitted_linearly():
+    axis, noise = np.linspace(0, 1, 12), 1e-6 * np.random.default_rng(0).normal(size=12)
+    fitted = limited_fit([limiter_of(axis)], noise, ~LEVELS)
+    np.testing.assert_allclose(fitted, splines.basis_of(axis, 4).fit @ noise, atol=1e-18)
