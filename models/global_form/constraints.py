@@ -89,7 +89,7 @@ def paired(scope: Scope, limits: list[Limit], relation: str, policy: str, index:
         ends = " or ".join(f"`{end}`" for end in _ENDS[relation])
         cause = f"`{relation}` pairs with the {ends} bound of '{policy}', which has none."
         cure = f"Give it one under `policies`, as in `{policy}: {{{_ENDS[relation][0]}: 0}}`."
-        turned = " Or, if its other bound is meant, use the other sign." * bool(own)
+        turned = " Or, if its other bound is meant, swap the two sides and reverse the sign." * bool(own)
         raise scope.document.error(key, f"{cause} {cure}{turned}")
     return [replace(limit, equation=index) if limit in named else limit for limit in limits]
 

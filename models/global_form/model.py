@@ -190,6 +190,8 @@ class Model:
         if name not in self.parameters:
             cause = f"give '{name}' a value under `parameters`, from which to start.{suggestion(name, self.parameters)}"
             raise self.document.error(key, cause)
+        if "=" not in text:
+            raise self.document.error(key, "expected an equation that holds in the steady state, such as `n = 1/3`.")
         left, right = (self.scope.resolve(side, key) for side in self.scope.parse_equation(text, key))
         return left, right
 

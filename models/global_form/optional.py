@@ -12,6 +12,8 @@ from oilrisk.models.language.document import Document
 def without_policies(document: Document, file: ModelFile, idle: Collection[str]) -> Document:
     """The same model with each `idle` policy defined as its bound, and without the condition that names it."""
     for name in idle:
+        if len(idle) == len(file.policies):
+            raise document.error(("policies", name, "when"), "this would leave the model without any policy.")
         if file.policies[name].lower is None or name not in map(paired_policy, file.equations):
             cause = "this is for a multiplier: a policy that has a `lower` bound, and a `perp` that names it."
             raise document.error(("policies", name, "when"), cause)

@@ -92,6 +92,8 @@ def parse_condition(text: str, declared: Callable[[str], bool]) -> Condition:
         parser.position += 1
         if parser.take(*_RELATIONS, ">", "<"):
             raise ExpressionError(f"end this with `perp {policy}`. Its bounds are given under `policies`.")
+        if parser.tokens[parser.position]:
+            raise ExpressionError("only a policy's name may follow `perp`. Write `x >= 0 perp F` as `F >= 0 perp x`.")
     parser.expect("")
     if (relation := _RELATIONS[relation or "="]) != "=" and not policy:
         raise ExpressionError("an inequality must end with `perp x`, naming the policy whose bound lets it be slack.")

@@ -53,13 +53,15 @@ def shade(axes: Axes, points: np.ndarray, binds: np.ndarray, label: str, number:
 
 
 def shade_periods(axes: Axes, binding: xarray.DataArray | None) -> None:
-    """Where each constraint binds on most paths; with several shocks, after the first."""
+    """Where each constraint binds on most paths; with several shocks, after any of those that its label names."""
     if binding is None:
         return
-    after = f", {binding['shock'].values[0]}" if binding.sizes.get("shock", 1) > 1 else ""
     for number, label in enumerate(binding["constraint"].values):
-        share = binding.isel(constraint=number, shock=0, missing_dims="ignore")
-        shade(axes, share["period"].values, share.values > 0.5, f"{label} binds{after}", number)
+        binds, after = binding.isel(constraint=number) > 0.5, ""
+        if "shock" in binds.dims:
+            shocks = binds["shock"].values[binds.any("period").values] if binds.sizes["shock"] > 1 else []
+            binds, after = binds.any("shock"), "".join(f", {shock}" for shock in shocks)
+        shade(axes, binds["period"].values, binds.values, f"{label} binds{after}", number)
 
 
 def paths_figure(name: str, caption: str, percent: xarray.DataArray, binding: xarray.DataArray | None = None) -> Figure:

@@ -115,7 +115,8 @@ def baseline_warnings(labels: Sequence[str], of: str = "", instead: str = "`diff
 
 def resting_state(analysis: Analysis[Any], economy: Economy) -> np.ndarray:
     if economy.rest is None:
-        cure = " Give this analysis `start: steady` or `start: mean`." * isinstance(analysis.options, StartOptions)
+        steady = "`start: steady` or " * analysis.problem.calibration.has_steady_state
+        cure = f" Give this analysis {steady}`start: mean`." * isinstance(analysis.options, StartOptions)
         raise analysis.error(
             (), f"without shocks this economy does not come to rest, so it cannot start from rest.{cure}"
         )
@@ -131,7 +132,9 @@ class FromState(Analysis[S]):
         if options.given and options.start not in (None, "mean"):
             raise self.error(("given",), "this conditions the ergodic mean, so it needs `start: mean`.")
         if options.start == "steady" and not problem.calibration.has_steady_state:
-            raise self.error(("start",), "no steady state was found for this model. Use `rest` or `mean`.")
+            raise self.error(
+                ("start",), "no steady state was found for this model. Use `mean` or, if it has one, `rest`."
+            )
         self._conditions = Observer(problem, {text: text for text in options.given}, (*key, "given"))
         if any(node.dates & TOMORROW for node in self._conditions.nodes):
             raise self.error(("given",), "a condition must be known in the current period.")
@@ -147,6 +150,13 @@ class FromState(Analysis[S]):
 
     def prepare(self, economy: Economy) -> None:
         start = self.options.start or ("mean" if self.options.given else "rest")
+        if (
+            start == "rest"
+            and not self.options.start
+            and economy.rest is None
+            and self.at.keys() >= set(self.problem.model.endogenous)
+        ):
+            start = "steady"  # Only the exogenous states are left to choose.
         if start == "mean":
             self.state = self._ergodic_mean(economy)
         else:

@@ -1,4 +1,4 @@
-"""Policies that only seem to have stopped, on their way to zero or to infinity.
+"""Policies that only seem to have stopped, on their way to zero or to infinity; and those that have crossed a pole.
 
 A model without a solution can pass the test of convergence in two ways. Where utility is minus infinity, it falls by
 the same share in every iteration, until it is too small to count. Where a price is infinite, it rises by the same
@@ -15,8 +15,8 @@ import numpy as np
 from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.graph import Node, variable
 from oilrisk.models.algebra.roots import sizes
-from oilrisk.models.global_form.wording import Wording
-from oilrisk.models.language.scope import leaves
+from oilrisk.models.global_form.poles import divisors_of, signed_divisors
+from oilrisk.models.global_form.wording import Wording, in_words
 from oilrisk.solvers.economy.solution import Solution
 from oilrisk.solvers.time_iteration.problem import Problem
 
@@ -41,11 +41,7 @@ class Drift:
 
 def measure_drift(solution: Solution, maxdist: float) -> tuple[Drift | None, Drift | None]:
     """What is collapsing to zero, if anything; and a policy that is far beyond its typical size, if any."""
-    problem = solution.problem
-    axes, random = problem.grid.axes, np.random.default_rng(0)
-    states = np.zeros((MOST_NODES, len(axes)))
-    for column, axis in enumerate(axes.values()):
-        states[:, column] = random.choice(axis, MOST_NODES)
+    problem, states = solution.problem, _some_nodes(solution.problem)
     policies = solution.interpolate(states)
     return _collapse(solution, states, policies, maxdist), _swelling(problem, policies)
 
@@ -62,13 +58,11 @@ def _collapse(solution: Solution, states: np.ndarray, policies: np.ndarray, maxd
 
     The last is allowed at some nodes, since a claim can be worthless there.
     """
-    problem, divisors = solution.problem, _divisors(solution.problem)
+    problem, divisors = solution.problem, divisors_of(solution.problem.calibration)
     watched = list(dict.fromkeys([*divisors, *map(variable, problem.model.policies)]))
 
     def at_nodes(nodes: list[Node], policies: np.ndarray) -> np.ndarray:
-        names = map(variable, [*problem.grid.axes, *problem.system.policies])
-        values = problem.calibration.values | dict(zip(names, np.hstack([states, policies]).T, strict=True))
-        return np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate(nodes, values)])
+        return _at(problem, nodes, states, policies)
 
     now, steady = at_nodes(watched, policies), problem.calibration.at_steady_state(watched)
     needed = np.array([MANY_NODES if node in divisors else 1 for node in watched])
@@ -85,19 +79,30 @@ def _collapse(solution: Solution, states: np.ndarray, policies: np.ndarray, maxd
     return None
 
 
-def _divisors(problem: Problem) -> list[Node]:
-    """The policies, and the sums with policies in them, at whose zero some equation has no value. All dated today."""
-    model, waiting = problem.model, list[Node]()
-    for node in graph.walk(side for sides in model.equations for side in sides):
-        if node.op in ("div", "log"):
-            waiting.append(node.args[-1])
-        elif node.op == "pow" and not node.args[1].dates:
-            waiting += node.args[:1] * bool(graph.evaluate(node.args[1:], problem.calibration.values)[0] < 0)
-    factors = graph.walk(waiting, stop=lambda node: node.op not in ("mul", "div", "neg", "pow", "sqrt", "expect"))
-    today = {variable(name, 1): variable(name) for name in [*problem.grid.axes, *model.policies]}
-    today |= {variable(name, 1): graph.ZERO for name in model.shocks}
-    sums = [
-        x for x in factors if x.op in ("variable", "add", "sub") and not any(map(graph.is_expectation, graph.walk([x])))
-    ]
-    found = dict.fromkeys(graph.substitute(sums, today))
-    return [node for node in found if any(leaf.label in model.policies for leaf in leaves(node))]
+def crossed_poles(solution: Solution) -> list[str]:
+    """Beyond zero, an even power of consumption is as good a marginal utility as before it, so equations can hold."""
+    problem, states = solution.problem, _some_nodes(solution.problem)
+    signs, found = signed_divisors(problem.calibration), []
+    values = _at(problem, list(signs), states, solution.interpolate(states))
+    for (node, sign), row in zip(signs.items(), values, strict=True):
+        if (wrong := sign * row < 0).any():
+            where = in_words(dict(zip(problem.grid.axes, states[wrong][0], strict=True)))
+            found.append(
+                f"the equations divide by `{Wording(problem.model).text(node)}`, which has changed its sign at about "
+                f"{wrong.mean():.1%} of the nodes: it is {row[wrong][0]:.3g} at {where}. If it cannot, this "
+                "solution is wrong. Give the policies bounds or a `guess`, or leave such states off the grid."
+            )
+    return found[:1]
+
+
+def _some_nodes(problem: Problem) -> np.ndarray:
+    states, random = np.zeros((MOST_NODES, len(problem.grid.axes))), np.random.default_rng(0)
+    for column, axis in enumerate(problem.grid.axes.values()):
+        states[:, column] = random.choice(axis, MOST_NODES)
+    return states
+
+
+def _at(problem: Problem, nodes: list[Node], states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+    names = map(variable, [*problem.grid.axes, *problem.system.policies])
+    values = problem.calibration.values | dict(zip(names, np.hstack([states, policies]).T, strict=True))
+    return np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate(nodes, values)])

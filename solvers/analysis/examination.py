@@ -10,7 +10,7 @@ import numpy as np
 from oilrisk.cluster.pool import Worker
 from oilrisk.solvers.analysis.accuracy import Accuracy
 from oilrisk.solvers.analysis.doubts import OFTEN_CAPPED, Evidence, Fault, of_caps, of_simulation
-from oilrisk.solvers.analysis.drift import measure_drift
+from oilrisk.solvers.analysis.drift import crossed_poles, measure_drift
 from oilrisk.solvers.analysis.options import AccuracyOptions
 from oilrisk.solvers.analysis.orientation import reversed_conditions
 from oilrisk.solvers.analysis.sensitivity import measure
@@ -56,8 +56,14 @@ def examine(worker: Worker, economy: Economy, candidate: Candidate) -> tuple[dic
     evidence = Evidence(problem, candidate.maxdist, candidate.nodes, errors, euler, found, candidate.may_repel, *drift)
     capped, felt = _caps(economy)
     facts |= {"at_cap_by_state": capped} if capped else {}
-    warnings = [*of_simulation(facts), *of_caps({name: capped[name] for name in felt}), *evidence.warnings()]
-    warnings += reversed_conditions(sample.take(np.flatnonzero(sample.on_grid())[::997]))
+    warnings = [
+        *crossed_poles(economy.solution),
+        *of_simulation(facts),
+        *of_caps({name: capped[name] for name in felt}),
+        *evidence.warnings(),
+    ]
+    some = sample.take(np.flatnonzero(sample.on_grid())[::997])
+    warnings += reversed_conditions(economy.solution, some.states, some.policies)
     facts |= _for_widening(economy, found.by_bound if found else {})
     without_error = np.isfinite(states).all(axis=1) & ~np.isfinite(errors).all(axis=1)
     warnings += _undefined(economy, candidate, states[without_error], len(states))

@@ -10,26 +10,27 @@ from __future__ import annotations
 import numpy as np
 
 from oilrisk.models.language.document import dotted
-from oilrisk.solvers.economy.simulation import Period
+from oilrisk.solvers.economy.solution import Solution
 
 NUDGE = 1e-6
 MOSTLY = 0.9
 
 
-def reversed_conditions(visited: Period) -> list[str]:
-    solution, problem, count = visited.solution, visited.solution.problem, visited.policies.shape[1]
+def reversed_conditions(solution: Solution, states: np.ndarray, policies: np.ndarray) -> list[str]:
+    problem, count = solution.problem, policies.shape[1]
     conditions = {limit.equation: limit.policy for limit in problem.model.constraints if limit.equation is not None}
-    if not (conditions and len(visited.states)):
+    if not (conditions and len(states)):
         return []
-    nudged = (visited.policies[:, None] + np.eye(count + 1, count, -1) * NUDGE * problem.scales).reshape(-1, count)
+    nudged = (policies[:, None] + np.eye(count + 1, count, -1) * NUDGE * problem.scales).reshape(-1, count)
     nodes = [*problem.system.residuals, *(problem.system.gaps[index] for index in conditions)]
-    values = solution.evaluate(nodes, visited.states.repeat(count + 1, axis=0), nudged)
-    values = values.reshape(len(visited.states), count + 1, -1)
+    values = solution.evaluate(nodes, states.repeat(count + 1, axis=0), nudged)
+    values = values.reshape(len(states), count + 1, -1)
     slopes, found = (values[:, 1:] - values[:, :1]).swapaxes(1, 2), []
     for row, (index, policy) in enumerate(conditions.items(), count):
         own, held = slopes[:, :count].copy(), slopes[:, :count].copy()
         own[:, index], held[:, index] = slopes[:, row], np.eye(count)[problem.system.policies.index(policy)]
-        if (np.linalg.slogdet(own)[0] * np.linalg.slogdet(held)[0] < 0).mean() > MOSTLY:
+        signs = np.nan_to_num(np.linalg.slogdet(own)[0] * np.linalg.slogdet(held)[0])
+        if (signs < 0).sum() > MOSTLY * np.count_nonzero(signs):
             found.append(
                 f"the sides of {dotted(('equations', index))} seem to be the wrong way round: left - right falls as "
                 f"`{policy}` rises. The left side should be the cost of raising `{policy}`, and the right its benefit."

@@ -26,7 +26,7 @@ class Solve:
     """Solve `plan` into the groups under `name`, starting from the first of `neighbours` that converged.
 
     A neighbour is the same model on as many points, at other parameters. If starting from it fails, the
-    plan is followed from its own beginning. So is one that has yet to find its bounds.
+    plan is followed from its own beginning.
     """
 
     name: str
@@ -107,8 +107,13 @@ def converged(solution: StoredGroup) -> bool:
 
 
 def _warm_plan(item: Solve) -> Plan | None:
-    usable = (pair for pair in item.neighbours if converged(pair[0]) and not item.plan.final.free)
+    usable = (pair for pair in item.neighbours if converged(pair[0]) and is_a_start(pair[1], item.plan.final))
     return next((warm_plan(item.plan, *pair) for pair in usable), None)
+
+
+def is_a_start(source: Spec, target: Spec) -> bool:
+    """Not if the target has yet to find its bounds, or if a parameter has switched some policies on or off."""
+    return not target.free and source.problem.system.policies == target.problem.system.policies
 
 
 def warm_plan(plan: Plan, group: StoredGroup, source: Spec) -> Plan:

@@ -21,6 +21,7 @@ from oilrisk.cluster.coordinator import Step
 from oilrisk.cluster.pool import Pool, Worker
 from oilrisk.models.language.document import InputError
 from oilrisk.solvers.analysis.examination import Candidate
+from oilrisk.solvers.analysis.orientation import reversed_conditions
 from oilrisk.solvers.analysis.summary import summarise
 from oilrisk.solvers.analysis.undefined import explain_breakdown
 from oilrisk.solvers.economy.solution import Solution
@@ -277,12 +278,14 @@ class TimeIteration:
 
 
 def _explanations(worker: Worker, spec: Spec, staged: StoredGroup, states: np.ndarray, results: Results) -> list[str]:
-    """On the first worker, name an expression that is undefined at one of these states."""
+    """On the first worker, name what is undefined at one of these states, and any reversed condition."""
     if worker.rank > 0:
         return []
     with np.errstate(all="ignore"):
-        text = explain_breakdown(Solution(spec.problem, staged, worker, results.scratch), states)
-    return [text] if text else []
+        text = explain_breakdown(solution := Solution(spec.problem, staged, worker, results.scratch), states)
+        nodes = spec.problem.grid.states(0)
+        doubts = reversed_conditions(solution, nodes := nodes[:: len(nodes) // 200 + 1], solution.interpolate(nodes))
+    return [*filter(None, [text]), *(f"Also, {doubt}" for doubt in doubts)]
 
 
 def _crossed_interval(history: list[output.StageRecord]) -> bool:

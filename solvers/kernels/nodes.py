@@ -79,7 +79,8 @@ def select(points: Points, which: np.ndarray) -> Points:
     """Some of the points."""
     rows = which // points.run
     endogenous = points.endogenous[which % len(points.endogenous)]
-    return Points(endogenous, points.exogenous[rows], points.slabs[rows], points.weights[rows], 1)
+    read = rows % len(points.slabs)  # Points that read no table have one row for all.
+    return Points(endogenous, points.exogenous[rows], points.slabs[read], points.weights[read], 1)
 
 
 class Workspace(NamedTuple):

@@ -11,6 +11,7 @@ with I itself. `step` turns the Jacobian into a step, within the same graph.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from oilrisk.models.algebra.derivatives import differentiate
 from oilrisk.models.algebra.graph import ONE, TOMORROW, ZERO, Node, apply, parameter, total, variable
 from oilrisk.models.algebra.separation import is_mixed
 from oilrisk.models.global_form.constraints import clipped
+from oilrisk.models.global_form.poles import signed_divisors
 from oilrisk.models.global_form.system import System, integral
 from oilrisk.solvers.kernels.routine import Recipe, Routine
 from oilrisk.solvers.kernels.step import eliminate, newton_step
@@ -64,6 +66,8 @@ class Routines:
         matrix = [list(row) for row in zip(*columns, strict=True)]
         scales = [scale_of(name) for name in self.system.policies]
         step = newton_step(self.system.policies, scales, matrix, recipe.result, self._limits)
+        for node, sign in signed_divisors(self.system.calibration).items() if self._limits else ():
+            step[0] = apply("if_less", node * sign, 0, math.nan, step[0])  # A step onto a bound can leap a pole.
         return replace(recipe, result=step, kinked=self.system.model.is_kinked)
 
     def report(self, nodes: Sequence[Node]) -> Routine:
@@ -119,9 +123,10 @@ class Routines:
 
     @cached_property
     def admissible(self) -> Routine:
-        """A number that is finite if the policies at a node can serve as next period's."""
+        """A number that is finite if the policies at a node can serve as next period's, and have crossed no pole."""
         parts = graph.walk(self.system.integrands, stop=lambda node: not is_mixed(node))
         ahead = self._dated_today([part for part in parts if part.dates == TOMORROW])
+        ahead += [apply("sqrt", node * sign) for node, sign in signed_divisors(self.system.calibration).items()]
         return self.report([total(apply("abs", part) for part in ahead)])
 
     def _point(self, states: Sequence[Node]) -> list[Node]:

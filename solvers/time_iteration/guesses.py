@@ -6,7 +6,7 @@ solution, and `earlier`, the one before it. Both are (nodes, policies).
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,8 @@ from oilrisk.storage.results import StoredGroup
 
 MARGIN = 0.1
 HOLDING_STEPS = 4
+# How far a bad guess is pulled towards the steady state, and by what it is then multiplied.
+PULLS = (0.5, 1), (0.75, 1), (1, 1), (0, 0.5), (1, 0.5), (1, 0.1), (1, 2), (1, 0.01)
 
 
 @dataclass(frozen=True)
@@ -52,21 +54,21 @@ def from_linear_rule(worker: Worker, spec: Spec) -> None:
     def guess(index: int) -> None:
         policies = rule.in_logs(states := grid.states(index), logged)
         policies[:, list(map(problem.system.policies.index, guesses))] = problem.at_states([*guesses.values()], states)
-        _begin(worker, problem, index, _holding(problem, states, policies) if rule.objection else policies)
+        _begin(worker, problem, index, _holding(problem, states, policies, guesses) if rule.objection else policies)
 
     worker.map(guess, worker.chunks)
 
 
-def _holding(problem: Problem, states: np.ndarray, policies: np.ndarray) -> np.ndarray:
+def _holding(problem: Problem, states: np.ndarray, policies: np.ndarray, fixed: Collection[str]) -> np.ndarray:
     """The nearest policies under which each state's `next` is the state itself, by Gauss-Newton steps.
 
-    To live on one's income is feasible at most states, as constant policies are not. Guesses stay as they are.
+    To live on one's income is feasible at most states, as constant policies are not. The `fixed` ones stay as they are.
     """
     system, today = problem.system, [variable(name) for name in [*problem.grid.axes, *problem.system.policies]]
     laws = graph.substitute(system.transitions, {variable(leaf.label, 1): leaf for leaf in today})
     gaps = [law - state for law, state in zip(laws, today, strict=False)]
     slopes = jacobian(gaps, today[states.shape[1] :])
-    sizes = problem.scales * [name not in problem.model.guesses for name in system.policies]
+    sizes = problem.scales * [name not in fixed for name in system.policies]
     for _ in range(HOLDING_STEPS if gaps and sizes.any() else 0):
         values = problem.calibration.values | dict(zip(today, [*states.T, *policies.T], strict=True))
         found = np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate([*gaps, *slopes], values)])
@@ -180,10 +182,14 @@ def _begin(worker: Worker, problem: Problem, index: int, policies: np.ndarray) -
     if len(bad):
         steady = steady_policies(problem.system, problem.calibration)
         guess = np.where(np.isfinite(policies), policies, steady)
-        for towards_steady, shrink in (0.5, 1), (0.75, 1), (1, 1), (0, 0.5), (1, 0.5), (1, 0.1), (1, 2):
+        for towards_steady, shrink in PULLS:
             policies[bad] = shrink * (guess[bad] + towards_steady * (steady - guess[bad]))
             bad = bad[~np.isfinite(check.evaluate(context, select(points, bad), policies[bad])[:, 0])]
             if not len(bad):
                 break
+        else:
+            held = _holding(problem, problem.grid.states(index, bad), np.tile(steady, (len(bad), 1)), ())
+            good = np.isfinite(check.evaluate(context, select(points, bad), held)[:, 0])
+            policies[bad[good]] = held[good]
     kept = {name: array for name, array in worker.chunks[index].items() if name in ("solved", "earlier")}
     worker.chunks[index] = kept | {"policies": policies, "image": policies.copy(), "previous": policies.copy()}

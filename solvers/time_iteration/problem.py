@@ -273,7 +273,7 @@ class Problem:
     def fit(self, slabs: np.ndarray, logged: Sequence[bool] = (), *, exact: bool = False) -> None:
         """Replace values, (slabs, nodes * functions), by their splines' coefficients.
 
-        Some functions may be `logged`. `exact` splines pass through all the values, even where that makes them overshoot.
+        Some functions may be `logged`. `exact` splines pass through all the values, even if they then overshoot.
         """
         functions = slabs.shape[1] // self.grid.slab_nodes
         batch = min(len(slabs), self._fit.batch(functions))

@@ -88,6 +88,7 @@ def _column_names(key: str, width: int, vectors: dict[str, list[Cell]]) -> list[
 
 def _up_to_version_7(raw: bytes, name: str) -> Variables:
     from scipy.io import loadmat, matlab
+    from scipy.sparse import issparse
 
     def content(value: np.ndarray) -> Any:
         return value.item() if value.size == 1 and value.dtype.kind in "biufU" else ""
@@ -95,6 +96,9 @@ def _up_to_version_7(raw: bytes, name: str) -> Variables:
     def walk(key: str, value: Any, depth: int) -> Variables:
         if isinstance(value, matlab.MatlabOpaque | matlab.MatlabObject):
             yield key, None
+        elif issparse(value):
+            require_size(math.prod(value.shape), name)
+            yield key, value.toarray()
         elif not isinstance(value, np.ndarray) or depth > _DEEPEST:
             return
         elif value.dtype.names and value.size == 1:

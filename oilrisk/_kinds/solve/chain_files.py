@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from oilrisk.storage.tables.cells import Cell, Sheet, TableError, decimal_mark, 
 
 MAX_STATES = 200
 ROUNDED = 1e-3  # A row of probabilities that is this near to a sum of one is scaled to it.
+_NUMBERED = re.compile(r"(.*_|v|var|x|col|column ?)?\d+", re.IGNORECASE)
 
 
 class Source(Section):
@@ -27,25 +28,37 @@ class Source(Section):
     name: str | None = None
 
 
+class Matrix(NamedTuple):
+    """Either list of labels may be empty."""
+
+    numbers: np.ndarray
+    columns: list[str]
+    rows: list[str]
+
+
 def read_chains(model: Document, folder: Path) -> tuple[dict[str, dict[str, list]], dict[str, str]]:
     """The numbers for each key of each process that names a file; and those files' hashes."""
-    found, hashes, section = dict[str, dict[str, list]](), {}, model.data.get("exogenous")
+    found, hashes, section = dict[str, dict[str, list]](), dict[str, str](), model.data.get("exogenous")
     for name, process in section.items() if isinstance(section, dict) else ():
-        for field in (
-            ("values", "transition") if isinstance(process, dict) and process.get("process") == "markov" else ()
-        ):
-            if not isinstance(given := process.get(field), str | dict):
-                continue
+        if not (isinstance(process, dict) and process.get("process") == "markov"):
+            continue
+        typed, variables = process.get("transition"), process.get("variables")
+        size, order = len(typed) if isinstance(typed, list) else 0, list[str]()
+        for field in (field for field in ("transition", "values") if isinstance(process.get(field), str | dict)):
             key = ("exogenous", name, field)
-            source = Source(file=given) if isinstance(given, str) else validate(model, Source, key)
+            source = Source(file=process[field]) if isinstance(process[field], str) else validate(model, Source, key)
             try:
-                raw = files.read_bytes(folder, source.file)
-                sheets = files.sheets(raw, source.file)
-                labels = process.get("variables")
-                table = _values(sheets, source, name, labels) if field == "values" else _transition(sheets, source)
+                sheets = files.sheets(raw := files.read_bytes(folder, source.file), source.file)
+                if field == "transition":
+                    numbers, order = _transition(_matrix(sheets, source, []), source.file)
+                    size = len(numbers)
+                else:
+                    wanted = list(map(str, variables)) if isinstance(variables, list) else [source.name or name]
+                    numbers = _values(_matrix(sheets, source, wanted), source.file, wanted, size, order)
+                    numbers = numbers if isinstance(variables, list) else numbers[:, 0]
             except TableError as error:
                 raise model.error(key, str(error)) from None
-            found.setdefault(name, {})[field] = table.tolist()
+            found.setdefault(name, {})[field] = numbers.tolist()
             hashes[source.file] = f"sha256:{hashlib.sha256(raw).hexdigest()}"
     return found, hashes
 
@@ -57,41 +70,58 @@ def with_chains(model: Document, chains: Mapping[str, Mapping[str, list]]) -> Do
     return model
 
 
-def _values(sheets: list[Sheet], source: Source, chain: str, variables: Any) -> np.ndarray:
-    """Columns are taken by the variables' names if the file has them, and otherwise in order."""
-    wanted = list(map(str, variables)) if isinstance(variables, list) else [source.name or chain]
-    labels, table = _table(sheets, source, wanted)
-    if set(wanted) <= set(labels):
-        table = table[:, list(map(labels.index, wanted))]
-    elif set(wanted) & set(labels):
-        missing = next(name for name in wanted if name not in labels)
-        raise TableError(f"{source.file}: has no column '{missing}'.{suggestion(missing, labels)}")
-    elif len(table) == len(wanted) == 1:
-        table = table.T
-    if table.shape[1] != len(wanted):
-        raise TableError(
-            f"{source.file}: expected a column for {', '.join(wanted)}, but found {table.shape[1]} columns."
-        )
-    return table if isinstance(variables, list) else table[:, 0]
+def _values(matrix: Matrix, file: str, wanted: list[str], size: int, order: list[str]) -> np.ndarray:
+    """Columns go by the variables' names, unless they are only numbered. Rows take the `order` of the transition's."""
+    (numbers, labels, rows), names = matrix, wanted
+    if not set(wanted) <= set(labels) and len({name.lower() for name in wanted}) == len(wanted):
+        labels, names = [label.lower() for label in labels], [name.lower() for name in wanted]
+    if set(names) <= set(labels):
+        numbers = numbers[:, list(map(labels.index, names))]
+    elif len(wanted) > 1 and not all(map(_NUMBERED.fullmatch, labels)):
+        missing = next(name for name, folded in zip(wanted, names, strict=True) if folded not in labels)
+        raise TableError(f"{file}: has no column '{missing}'.{suggestion(missing, matrix.columns)}")
+    elif len(numbers) == len(wanted) == 1:
+        numbers = numbers.T
+    numbers = _below_header(numbers, size)
+    if numbers.shape[1] != len(wanted):
+        raise TableError(f"{file}: expected a column for {', '.join(wanted)}, but found {numbers.shape[1]} columns.")
+    if size and len(numbers) != size:
+        raise TableError(f"{file}: has {len(numbers)} rows of values, but the transition matrix has {size}.")
+    return numbers[list(map(rows.index, order))] if _is_permutation(rows, order) else numbers
 
 
-def _transition(sheets: list[Sheet], source: Source) -> np.ndarray:
-    labels, table = _table(sheets, source, [])
-    matrices = {re.sub(r"_\d+$", "", label) for label in labels if re.search(r"_\d+$", label)}
-    if table.shape[1] != len(table) and len(matrices) == 1:  # MATLAB's other variables stand beside it.
-        table = table[:, [bool(re.search(r"_\d+$", label)) for label in labels]]
-    if table.shape[1] != len(table):
-        cure = " Give the `name` of one matrix." * (len(matrices) > 1)
-        raise TableError(f"{source.file}: expected a square matrix, but found {len(table)} by {table.shape[1]}.{cure}")
-    sums = table.sum(axis=1, keepdims=True)
-    return np.asarray(table / np.where(abs(sums - 1) < ROUNDED, sums, 1))
+def _transition(matrix: Matrix, file: str) -> tuple[np.ndarray, list[str]]:
+    """With its columns in the order of its rows; and their labels."""
+    numbers, labels, rows = matrix
+    numbers = _below_header(numbers, numbers.shape[1])
+    parts = [re.fullmatch(r"(.+)_\d+", label) for label in labels]
+    names = {part[1] for part in parts if part}
+    if numbers.shape[1] != len(numbers) and len(names) == 1:  # MATLAB's other variables stand beside it.
+        numbers = numbers[:, list(map(bool, parts))]
+    if numbers.shape[1] != len(numbers):
+        cure = " Give the `name` of one matrix." * (len(names) > 1)
+        raise TableError(f"{file}: expected a square matrix, but found {len(numbers)} by {numbers.shape[1]}.{cure}")
+    numbers = numbers[:, list(map(labels.index, rows))] if _is_permutation(labels, rows) else numbers
+    sums = numbers.sum(axis=1, keepdims=True)
+    return numbers / np.where(abs(sums - 1) < ROUNDED, sums, 1), rows or labels
 
 
-def _table(sheets: list[Sheet], source: Source, wanted: list[str]) -> tuple[list[str], np.ndarray]:
-    """The labels and the numbers of the one sheet that is meant; only the columns of `name`, if it has them."""
+def _is_permutation(first: list[str], second: list[str]) -> bool:
+    return bool(first) and sorted(first) == sorted(second) == sorted(set(first))
+
+
+def _below_header(numbers: np.ndarray, size: int) -> np.ndarray:
+    """A row too many that counts the columns is their header, as pandas writes it."""
+    counts = len(numbers) == size + 1 and numbers[0, 0] in (0, 1) and (np.diff(numbers[0]) == 1).all()
+    return numbers[1:] if counts else numbers
+
+
+def _matrix(sheets: list[Sheet], source: Source, wanted: list[str]) -> Matrix:
+    """The one sheet that is meant; and only the columns of `name`, if it has them."""
 
     def own(label: str) -> bool:
-        return bool(source.name and re.fullmatch(rf"{re.escape(source.name)}(_\d+)?", label))
+        name = source.name or ""  # A structure's field goes by its own name, unless that is taken.
+        return any(re.fullmatch(rf"{re.escape(x)}(_\d+)?", label) for x in (name, name.rpartition(".")[2]) if x)
 
     def heads(sheet: Sheet) -> list[str]:
         return [text(cell) for row in sheet.rows[:1] for cell in row]
@@ -105,32 +135,40 @@ def _table(sheets: list[Sheet], source: Source, wanted: list[str]) -> tuple[list
             "has several tables. Write `{file: ..., name: ...}`" if sheets else f"has no table '{source.name or ''}'"
         )
         raise TableError(f"{source.file}: {cause}.")
-    labels, table = _numbers(sheets[0], source.file)
-    if any(chosen := list(map(own, labels))):
-        return [label for label in labels if own(label)], table[:, chosen]
-    return labels, table
+    numbers, labels, rows = _numbers(sheets[0], source.file)
+    exact = [bool(re.fullmatch(rf"{re.escape(source.name or '')}(_\d+)?", label)) for label in labels]
+    chosen = np.flatnonzero(exact if source.name and any(exact) else list(map(own, labels)))
+    return (
+        Matrix(numbers[:, chosen], [labels[at] for at in chosen], rows)
+        if len(chosen)
+        else Matrix(numbers, labels, rows)
+    )
 
 
-def _numbers(sheet: Sheet, file: str) -> tuple[list[str], np.ndarray]:
-    """A first row that is not all numbers has the labels. A first column without a label has the rows' names."""
-    rows = [(line, row) for line, row in zip(sheet.lines, sheet.rows, strict=True) if any(map(text, row))]
-    rows = [(line, row) for line, row in rows if not text(row[0]).startswith("#")]
-    if len(rows) > MAX_STATES + 1 or any(len(row) > 2 * MAX_STATES for _, row in rows):
+def _numbers(sheet: Sheet, file: str) -> Matrix:
+    """The labels are in a first row that is not all numbers, or in a comment with a word for each column."""
+    lines = [(line, row) for line, row in zip(sheet.lines, sheet.rows, strict=True) if any(map(text, row))]
+    comments = [" ".join(map(text, row)) for _, row in lines if text(row[0]).startswith(("#", "%"))]
+    lines = [(line, row) for line, row in lines if not text(row[0]).startswith(("#", "%"))]
+    if len(lines) > MAX_STATES + 1 or any(len(row) > 2 * MAX_STATES for _, row in lines):
         raise TableError(f"{file}: more than the limit of {MAX_STATES} states.")
-    mark = "." if sheet.separator == "," else decimal_mark(cell for _, row in rows for cell in row) or "."
-    width = max((at + 1 for _, row in rows for at, cell in enumerate(row) if text(cell)), default=0)
-    rows = [(line, [*row, *[""] * width][:width]) for line, row in rows]
-    while rows and not any(text(row[0]) for _, row in rows):  # Lines that begin with a separator.
-        rows = [(line, row[1:]) for line, row in rows]
+    mark = "." if sheet.separator == "," else decimal_mark(cell for _, row in lines for cell in row) or "."
+    used = sorted({at for _, row in lines for at, cell in enumerate(row) if text(cell)})
+    lines = [(line, [row[at] if at < len(row) else "" for at in used]) for line, row in lines]
 
     def value(cell: Cell) -> float:
-        return math.nan if (found := number(cell, mark)) is None else found
+        return math.nan if (found := number(cell, mark)) is None else found / (100 if "%" in text(cell) else 1)
 
-    headed = bool(rows) and not np.isfinite(list(map(value, rows[0][1]))).all()
-    labels = list(map(text, rows.pop(0)[1])) if headed else []
-    first = int(headed and not labels[0])
-    for line, cell in ((line, cell) for line, row in rows for cell in row[first:] if not math.isfinite(value(cell))):
+    named = len(used) > 1 and len(lines) > 1 and all(math.isnan(value(row[0])) for _, row in lines)
+    headed = bool(lines) and not np.isfinite(list(map(value, lines[0][1][named:]))).all()
+    headed |= bool(lines) and not text(lines[0][1][0])
+    labels = list(map(text, lines.pop(0)[1])) if headed else []
+    first = int(named or (headed and not labels[0]))
+    for line, cell in ((line, cell) for line, row in lines for cell in row[first:] if not math.isfinite(value(cell))):
         raise TableError(f"{file}:{line}: expected a number, but found '{text(cell):.40}'.")
-    if not rows:
+    if not lines:
         raise TableError(f"{file}: has no numbers.")
-    return labels[first:], np.array([list(map(value, row[first:])) for _, row in rows])
+    words = re.findall(r"[^\s,;#%]+", comments[-1]) if comments else []
+    labels = labels[first:] or words * (len(words) == len(used) - first)
+    numbers = np.array([list(map(value, row[first:])) for _, row in lines])
+    return Matrix(numbers, labels, [text(row[0]) for _, row in lines] * first)

@@ -28,7 +28,7 @@ from oilrisk.solvers.analysis.doubts import warnings_of
 from oilrisk.solvers.analysis.summary import experiments
 from oilrisk.solvers.analysis.undefined import require_defined_on_grid, require_room
 from oilrisk.solvers.jobs.bounds import first_bounds
-from oilrisk.solvers.jobs.cases import warm_plan
+from oilrisk.solvers.jobs.cases import is_a_start, warm_plan
 from oilrisk.solvers.jobs.solve import TimeIteration
 from oilrisk.solvers.jobs.widening import solver_of
 from oilrisk.solvers.kernels.recipes import EXPECTATIONS, QUADRATURE
@@ -165,7 +165,7 @@ class SolveJob:
 
     def start_from_neighbour(self, neighbour: SolveJob, solution: StoredGroup) -> None:
         """Begin with the `solution` of the same job at other parameters, and give up at the first failure."""
-        if not self._free:
+        if is_a_start(neighbour.plan.final, self.plan.final):
             vars(self)["plan"] = warm_plan(self.plan, solution, neighbour.plan.final)
 
     @property

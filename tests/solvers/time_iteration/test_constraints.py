@@ -198,6 +198,32 @@ def test_sides_that_are_the_wrong_way_round_draw_a_warning():
         solve(STATIC.replace("weight*exp(x/unit) = weight*exp(z)", "exp(z) = exp(x)"))
 
 
+DEBT = """
+parameters: {most: 0.5}
+exogenous: {y: {process: markov, values: [0.6, 1.2], transition: [[0.6, 0.4], [0.2, 0.8]]}}
+states: {d: {next: debt, bounds: [-3.5, most], points: 200}}
+policies: {debt: {upper: most, guess: d}}
+definitions: {c: y + debt - 1.03*d}
+equations: ["0.95*1.03*E[c(+1)^-2] <= c^-2 perp debt"]
+"""
+
+
+def test_a_start_beyond_a_pole_is_pulled_back_and_a_solution_beyond_one_draws_a_warning():
+    Path("model.yaml").write_text(DEBT)
+    oilrisk.run({"kind": "solve", "model": "model.yaml"}, "tight")
+    fresh, warm = (solve(DEBT, parameters={"most": 1.5}, start_from=start)["solution"].c for start in (None, "tight"))
+    assert warm.min() > 0 and abs(warm - fresh).max() < 1e-6
+    model = STATIC[: STATIC.index("policies")] + "policies: [x, y]\nequations: [x = 0.3, y = (z + x)^-2]"
+    with pytest.warns(RuntimeWarning, match="divide by `z [+] x`, which has changed its sign"):
+        solve(model)
+
+
+def test_a_sweep_may_switch_a_constraint_off():
+    text = STATIC[: STATIC.index("policies")] + "policies: {x: {}, mu: {lower: 0, when: unit}}"
+    cases = solve(text + "\nequations: [x = z + mu, x >= 0 perp mu]", sweep={"unit": [1, 0]})["cases"]
+    assert cases["0/solution"].x.min() == pytest.approx(0, abs=1e-12) and cases["1/solution"].x.min() == -2
+
+
 def test_a_multiplier_that_is_switched_off_leaves_the_model_without_it():
     text = SUDDEN_STOPS.replace("mu: {lower: 0}", "mu: {lower: 0, when: kappa}")
     assert planned(text).model.policies == ["bp", "mu"]
@@ -217,6 +243,7 @@ def test_a_multiplier_that_is_switched_off_leaves_the_model_without_it():
         ("perp x", "perp s", "'s' is none"),
         ("perp x", "perp", "expected the name of a policy"),
         ("perp x", "perp x >= 0", "Its bounds are given under `policies`"),
+        ("perp x", "perp p - x", "only a policy's name may follow"),
         ("lower: 0, ", "", "pairs with the `lower` bound of 'x', which has none"),
         ("upper: available", "upper: p", "depends on the policy 'x'"),
         ("lower: 0", "lower: 0.9", r"policies.x.lower.*at the grid point .*this is 0.9, above the upper bound"),

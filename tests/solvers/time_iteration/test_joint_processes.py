@@ -92,15 +92,17 @@ def from_files(values, transition):
         ("1,0.1\n3,0.2\n2,0.4\n", "0.5 0.5 0\n0.1 0.6 0.3\n0.2 0.2 0.6\n"),
         ("risk;d\n0,1;1\n0,2;3\n0,4;2\n", "  5.0e-01\t5.0e-01\t0\n  1e-1\t6e-1\t3e-1\n  2e-1\t2e-1\t6e-1\n"),
         (",d,risk\n0,1,0.1\n1,3,0.2\n2,2,0.4\n", ",0,1,2\n0,0.50002,0.50002,0\n1,0.1,0.6,0.3\n2,0.2,0.2,0.6\n"),
+        ("# RISK D\n10% 1\n20% 3\n40% 2\n", "0,1,2\n0.5,0.5,0\n0.1,0.6,0.3\n0.2,0.2,0.6\n"),
+        ("s,risk,d\nH,0.4,2\nL,0.1,1\nM,0.2,3\n", ",H,L,M\nL,0,0.5,0.5\nM,0.3,0.1,0.6\nH,0.6,0.2,0.2\n"),
+        ("0,1\n1,0.1\n3,0.2\n2,0.4\n", "V1,V2,V3\n50%,50%,0%\n10%,60%,30%\n20%,20%,60%\n"),
     ],
 )
 def test_a_chain_is_read_from_files_and_kept_with_the_run(values, transition):
-    typed, job = planned(CHAIN).plan.final.problem, planned(from_files(values, transition))
+    typed, job = planned(CHAIN.replace("[high,", "[3,")).plan.final.problem, planned(from_files(values, transition))
     Path("values.csv").unlink()
     read = restore(job.record).plan.final.problem
     np.testing.assert_allclose(read.exogenous.matrices, typed.exogenous.matrices, atol=1e-12)
-    assert read.model.definitions["d"].args and "values.csv" in job.record["input_hashes"]
-    assert read.at_states([read.model.definitions["d"]], np.array([[1.0, 0]])) == 3
+    assert read.model.definitions == typed.model.definitions and "values.csv" in job.record["input_hashes"]
 
 
 @pytest.mark.parametrize(
@@ -108,6 +110,7 @@ def test_a_chain_is_read_from_files_and_kept_with_the_run(values, transition):
     [
         ("1,0.1\n3,x\n2,0.4\n", "1 0 0\n0 1 0\n0 0 1\n", "values.csv:2: expected a number, but found 'x'"),
         ("d,rsk\n1,0.1\n3,1\n2,0.4\n", "1 0 0\n0 1 0\n0 0 1\n", "has no column 'risk'. Did you mean 'rsk'"),
+        ("risky,dividend\n1,0.1\n3,1\n2,0.4\n", "1 0 0\n0 1 0\n0 0 1\n", "has no column 'd'"),
         ("1,0.1\n3,0.2\n2,0.4\n", "1 0\n0 1\n0 1\n", "expected a square matrix, but found 3 by 2"),
         ("1,0.1\n3,0.2\n2,0.4\n", "0.5 0.1 0.2\n0.5 0.6 0.2\n0 0.3 0.6\n", "may need transposing"),
     ],
