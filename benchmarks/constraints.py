@@ -50,7 +50,7 @@ def twins(folder: Path) -> None:
 
     capital = {"grid": {"k": {"points": 1000}}}
     oil = {"model": "two-country", "grid": {name: {"points": 4} for name in ("k1", "k2", "a1", "a2", "ao")}}
-    pairs = {
+    pairs: dict[str, list[dict[str, Any]]] = {
         "irreversible: a multiplier beside one policy": [
             {"model": variant("irreversible", policies={"i": {}, "mu": {"lower": 0, "when": on}})} | capital
             for on in (1, 0)

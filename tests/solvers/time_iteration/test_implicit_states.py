@@ -53,6 +53,8 @@ def test_two_implicit_states_are_solved_for_where_substitution_would_diverge():
     Path("model.yaml").write_text(TANGLED)
     result = oilrisk.run({"kind": "solve", "model": "model.yaml"}, "run")
     assert abs(result["solution"].v - result["solution"].a / 1.45).max() < 1e-7
+    rule = job_files.prepare({"kind": "solve", "model": "model.yaml"}).plan.final.problem.rule
+    assert [rule.slopes[1, 0], rule.motion[0, 0]] == pytest.approx([1 / 1.45, -0.5])
     paths = oilrisk.analyse("run", "simulation", variables=["a", "b", "a(+1)", "b(+1)", "e(+1)"], paths=3, periods=9)
     a, b, a1, b1, e = np.moveaxis(paths.value.values, -1, 0)
     np.testing.assert_allclose([a1, 0.7 * b1], [-0.5 * a - 0.1 * e, 0.4 * b + 0.3 * a1], atol=1e-9)
