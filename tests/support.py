@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import oilrisk
 from oilrisk._cli import app
+from oilrisk._runs import job_files
 from oilrisk.models.global_form.calibration import Calibration
 from oilrisk.models.global_form.model import Model
 from oilrisk.models.language.document import parse_document
@@ -72,6 +73,12 @@ def solve(model, **job):
         Path("model.yaml").write_text(model)
         model = "model.yaml"
     return oilrisk.run({"kind": "solve", "model": model, **job}, out=f"run{next(_numbers)}")
+
+
+def planned(model, **keys):
+    """The checked job that would solve a model, which is given as text."""
+    Path("model.yaml").write_text(model)
+    return job_files.prepare({"kind": "solve", "model": "model.yaml", **keys})
 
 
 def write_job(job, name="job.yaml"):

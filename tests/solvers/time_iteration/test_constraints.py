@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 from scipy.optimize.elementwise import find_root
 
 import oilrisk
-from oilrisk._runs import job_files
 from oilrisk.models.language.document import InputError
 from oilrisk.solvers.economy.solution import Solution
 from oilrisk.solvers.space.discretisation import rouwenhorst
-from support import assert_same_bits, cli, solve, write_job
+from support import assert_same_bits, cli, planned, solve, write_job
 from workers import run_on_workers
 
 pytestmark = [pytest.mark.usefixtures("short_simulation"), pytest.mark.xdist_group("constraints")]
@@ -59,11 +58,6 @@ policies:
 equations:
   - weight*exp(x/unit) = weight*exp(z) perp x
 """
-
-
-def planned(model, **keys):
-    Path("model.yaml").write_text(model)
-    return job_files.prepare({"kind": "solve", "model": "model.yaml", **keys})
 
 
 def stocks_by_endogenous_grid():

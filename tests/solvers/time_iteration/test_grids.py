@@ -8,7 +8,7 @@ import pytest
 import oilrisk
 from oilrisk._runs import job_files
 from oilrisk.models.language.document import InputError
-from support import GROWTH, assert_same_bits, solve
+from support import GROWTH, assert_same_bits, planned, solve
 from workers import run_on_workers
 
 pytestmark = pytest.mark.usefixtures("short_simulation")
@@ -28,11 +28,6 @@ steady_state: {k: 0.285^(1/0.7), i: k}
 """
 
 
-def planned(model=BROCK_MIRMAN, **keys):
-    Path("model.yaml").write_text(model)
-    return job_files.prepare({"kind": "solve", "model": "model.yaml", **keys})
-
-
 def error(result):
     solution = result["solution"]
     return float(abs(solution.i / (0.285 * np.exp(solution.z) * solution.k**0.3) - 1).max())
@@ -48,7 +43,7 @@ def error(result):
     ],
 )
 def test_points_lie_where_they_are_asked_for(options, shares):
-    axis = planned(grid={"k": {"points": 5} | options}).plan.final.problem.grid.axes["k"]
+    axis = planned(BROCK_MIRMAN, grid={"k": {"points": 5} | options}).plan.final.problem.grid.axes["k"]
     np.testing.assert_allclose(axis, 0.03 + 0.67 * np.array(shares))
 
 
@@ -79,7 +74,7 @@ def test_a_bad_axis_is_refused_with_its_place(old, new, message):
 
 def test_the_first_bounds_are_a_little_beyond_the_linear_solutions_range():
     """log k has the s.d. of an AR(2) with roots 0.9 and 0.3; five points reach two of z's s.d."""
-    job = planned(parameters={"sigma": 0.01}, grid={"k": {"bounds": "auto"}})
+    job = planned(BROCK_MIRMAN, parameters={"sigma": 0.01}, grid={"k": {"bounds": "auto"}})
     ends = job.plan.final.problem.grid.axes["k"][[0, -1]] / 0.285 ** (1 / 0.7) - 1
     np.testing.assert_allclose(ends, 1.2 * np.array([-2, 2]) * 0.01 / np.sqrt(0.19) / 0.7, rtol=0.03)
     assert "auto, starting from k in" in "".join(job.describe())

@@ -8,9 +8,8 @@ from scipy.linalg import solve_discrete_lyapunov
 
 import oilrisk
 from oilrisk._kinds.solve.job import restore
-from oilrisk._runs import job_files
 from oilrisk.models.language.document import InputError
-from support import solve
+from support import planned, solve
 
 pytestmark = pytest.mark.usefixtures("short_simulation")
 
@@ -39,11 +38,6 @@ equations:
   - p = 0.9*E[p(+1) + d(+1)]
   - v = E[x(+1)^2]
 """
-
-
-def planned(model, **keys):
-    Path("model.yaml").write_text(model)
-    return job_files.prepare({"kind": "solve", "model": "model.yaml", **keys})
 
 
 @pytest.mark.parametrize("method", ["expectations", "quadrature"])
