@@ -53,8 +53,6 @@ def refusal(job=JOB, model=GROWTH, *options):
         ("  c: y - i", "\tc: y - i", "\tc", "indent with spaces"),
         ("set: {v: 1}", "set: {v: 2}", "set:", "not one of this chain's values"),
         ("Output: y", "Output: yy", "yy", "Did you mean 'y'?"),
-        (EULER, "  - i - delta*kbar = 2*E[i(+1) - delta*kbar]", "equations:", "indeterminate"),
-        (EULER, "  - i = delta*kbar + 0.5*(k - kbar)", "equations:", "no stable solution"),
     ],
     ids=lambda value: value[:25],
 )
@@ -64,6 +62,20 @@ def test_a_fault_in_the_model(old, new, at, cause):
     line = model[: model.index(at)].count("\n") + 1
     output = refusal(model=model)
     assert f"model.yaml:{line}: " in output and cause in output, output
+
+
+@pytest.mark.parametrize(
+    ("equation", "doubt"),
+    [
+        ("i - delta*kbar = 2*E[i(+1) - delta*kbar]", "is indeterminate"),
+        ("i = delta*kbar + 0.5*(k - kbar)", "has no stable solution"),
+    ],
+)
+def test_what_gensys_objects_to_is_a_warning_before_anything_is_solved(equation, doubt):
+    Path("job.yaml").write_text(JOB)
+    Path("model.yaml").write_text(GROWTH.replace(EULER, f"  - {equation}"))
+    result = cli("check", "job.yaml")
+    assert result.exit_code == 0 and f"Warning: the model {doubt}" in result.output
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,7 @@ def test_an_expectation_inside_an_inseparable_one_becomes_a_policy():
     text = GROWTH.replace("policies: [i]", "policies: [i, ahead]").replace("E[(c(+1)/c)", f"E[{factor}*(c(+1)/c)")
     text = text.replace("equations:\n", "equations:\n  - ahead = E[c(+1)]\n")
     nested = solve(text.replace("  i: delta*kbar", "  i: delta*kbar\n  ahead: kbar^alpha - i"))
-    assert gap(nested, solve("growth", solver={"method": "quadrature"}), "c") < 1e-6
+    assert gap(nested, solve("growth", solver={"method": "quadrature", "interpolation": "cubic"}), "c") < 1e-6
 
 
 def test_failed_nodes_are_solved_from_their_neighbours():
@@ -141,8 +141,8 @@ def test_failed_nodes_are_solved_from_their_neighbours():
 
 
 def test_a_failed_continuation_step_is_halved():
-    tree = solve(STEEP, continuation={"parameter": "a", "start": 0, "stop": 1, "step": 1})
-    assert tree["solution"].x.values == pytest.approx([1, 4])
+    tree = solve(STEEP.replace("3*a", "6*a"), continuation={"parameter": "a", "start": 0, "stop": 1, "step": 1})
+    assert tree["solution"].x.values == pytest.approx([1, 7])
     assert tree["continuation"].a.values.tolist() == [0, 1]
     assert {0.5, 0.25} <= set(tree["convergence"].parameter_value.values)
 
