@@ -161,8 +161,10 @@ def test_contributions_add_up_to_the_data_and_calm_shocks_calm_the_past(folder):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_draws_are_the_same_on_changing_workers_and_in_an_extended_run():
-    whole = job(AR1, draws=30)
+def test_draws_are_the_same_on_changing_workers_and_in_an_extended_run(monkeypatch):
+    """Chains with a surrogate make the plain moves too."""
+    monkeypatch.setattr("oilrisk.estimation.dsge.surrogate.FITTING_STEPS", 200)
+    whole = job(AR1, draws=30, surrogate=True)
     oilrisk.run(whole | {"draws": 20}, "run")
     groups = "search", "mode", "posterior", "evidence", "smoothed"
     assert_same_groups(oilrisk.resume("run", draws=30), run_on_workers(whole, sizes=[2, 3, 1, 2], rounds=6), *groups)
