@@ -54,7 +54,8 @@ def starting_points(model: Model, known: Mapping[Node, float], near: Mapping[str
     given = _entries(model, known) | dict(near)
     if not _is_guided(model):
         return [np.array([given.get(name, 1.0) for name in [*model.endogenous, *model.policies]])]
-    points = (_guessed(model, known, given, _box(model, known), share) for share in (0.5, 0, 1))
+    box = _box(model, known)
+    points = (_guessed(model, known, given, box, share) for share in (0.5, 0, 1))
     return list({point.tobytes(): point for point in points}.values())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -31,18 +31,24 @@ def meet_targets(
     meanings |= dict(zip(means, graph.substitute(list(means.values()), meanings), strict=True))
     conditions = Conditions(model, [*map(variable, names), *map(parameter, free)], known, free, meanings)
     faults = []
-    for start in starting_points(model, known, {}):
-        settled = Conditions(model, list(map(variable, names)), known).solve(start)
-        for point in start, settled:
-            found = conditions.solve(np.r_[point, [known[parameter(name)] for name in free]])
-            faults.append(conditions.fault(found) or conditions.trespass(found, {}))
-            if not faults[-1]:
-                _require_pinned(conditions, found, free)
-                values = dict(zip([*names, *free], found.tolist(), strict=True))
-                return {name: values[name] for name in free}, {name: values[name] for name in names}
+    for point in _starts(model, known, names):
+        found = conditions.solve(np.r_[point, [known[parameter(name)] for name in free]])
+        faults.append(conditions.fault(found) or conditions.trespass(found, {}))
+        if not faults[-1]:
+            _require_pinned(conditions, found, free)
+            values = dict(zip([*names, *free], found.tolist(), strict=True))
+            return {name: values[name] for name in free}, {name: values[name] for name in names}
     cure = "A target may be out of its parameter's reach, or need a closer value under `parameters` to start from."
     cause = f"no values of {', '.join(free)} were found that meet the targets. At the best point {faults[0]}."
     raise model.document.error(("calibrate",), f"{cause} {cure}")
+
+
+def _starts(model: Model, known: Mapping[Node, float], names: list[str]) -> Iterator[np.ndarray]:
+    """Each starting point and then, only if that has failed, the steady state near it at the starting parameters."""
+    uncalibrated = Conditions(model, list(map(variable, names)), known)
+    for start in starting_points(model, known, {}):
+        yield start
+        yield uncalibrated.solve(start)
 
 
 def _require_pinned(conditions: Conditions, point: np.ndarray, free: list[str]) -> None:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oilrisk.models.algebra import graph
 from oilrisk.models.algebra.graph import Node, variable
 from oilrisk.models.algebra.roots import sizes
 from oilrisk.models.global_form.poles import divisors_of, signed_divisors
@@ -62,7 +61,7 @@ def _collapse(solution: Solution, states: np.ndarray, policies: np.ndarray, maxd
     watched = list(dict.fromkeys([*divisors, *map(variable, problem.model.policies)]))
 
     def at_nodes(nodes: list[Node], policies: np.ndarray) -> np.ndarray:
-        return _at(problem, nodes, states, policies)
+        return problem.at_states(nodes, states, policies).T
 
     now, steady = at_nodes(watched, policies), problem.calibration.at_steady_state(watched)
     needed = np.array([MANY_NODES if node in divisors else 1 for node in watched])
@@ -83,7 +82,7 @@ def crossed_poles(solution: Solution) -> list[str]:
     """Beyond zero, an even power of consumption is as good a marginal utility as before it, so equations can hold."""
     problem, states = solution.problem, _some_nodes(solution.problem)
     signs, found = signed_divisors(problem.calibration), []
-    values = _at(problem, list(signs), states, solution.interpolate(states))
+    values = problem.at_states(list(signs), states, solution.interpolate(states)).T
     for (node, sign), row in zip(signs.items(), values, strict=True):
         if (wrong := sign * row < 0).any():
             where = in_words(dict(zip(problem.grid.axes, states[wrong][0], strict=True)))
@@ -100,9 +99,3 @@ def _some_nodes(problem: Problem) -> np.ndarray:
     for column, axis in enumerate(problem.grid.axes.values()):
         states[:, column] = random.choice(axis, MOST_NODES)
     return states
-
-
-def _at(problem: Problem, nodes: list[Node], states: np.ndarray, policies: np.ndarray) -> np.ndarray:
-    names = map(variable, [*problem.grid.axes, *problem.system.policies])
-    values = problem.calibration.values | dict(zip(names, np.hstack([states, policies]).T, strict=True))
-    return np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate(nodes, values)])

@@ -70,10 +70,11 @@ def summarise(worker: Worker, spec: Spec, candidate: Candidate, staged: StoredGr
     if economy.rest is not None and not fault:
         with np.errstate(all="ignore"):
             for name, experiment in experiments(spec.problem).items():
-                response, on_grid = _response(economy.period(economy.rest), experiment)
+                rest = economy.period(economy.rest)
+                response, on_grid = _response(rest, experiment)
                 results.put(f"responses/{name}", response)
                 facts["warnings"] += off_grid_warnings(on_grid, f"the periods of the response `{name}`")
-                _take_in(facts.get("range_by_state", {}), economy.period(economy.rest), experiment)
+                _take_in(facts.get("range_by_state", {}), rest, experiment)
                 near_zero = response.attributes.get("near_zero", [])
                 facts["warnings"] += baseline_warnings(near_zero, f" in the response `{name}`")
     staged.annotate(**facts, converged=not fault)

@@ -37,6 +37,10 @@ def current(spec: Spec) -> Bounds:
     return {name: spec.problem.grid.axes[name][[0, -1]].tolist() for name, _ in spec.free}
 
 
+def listed(bounds: Bounds) -> str:
+    return ", ".join(f"{name} in [{low:.6g}, {high:.6g}]" for name, (low, high) in bounds.items())
+
+
 def scaled(spec: Spec, factor: float) -> Bounds:
     """So many times as far from the steady state."""
     return feasible(spec, centres := _centres(spec), between(centres, current(spec), factor))
@@ -69,10 +73,12 @@ def feasible(spec: Spec, safe: Bounds, wanted: Bounds) -> Bounds:
             least, most = _limits(problem, name, safe[name][0])
             unit = 10.0 ** (math.floor(math.log10(np.ptp(ends) or 1)) - 2)
             for end in 0, 1:
-                moved = (name, end) in spec.free and ends[end] != given[name][end]
-                rounded = float(f"{(math.floor, math.ceil)[end](ends[end] / unit) * unit:.12g}")
-                ends[end] = rounded if moved else given[name][end]
-                ends[end] = min(max(ends[end], least), most) if (name, end) in spec.free else ends[end]
+                if (name, end) not in spec.free:
+                    ends[end] = given[name][end]
+                    continue
+                if ends[end] != given[name][end]:
+                    ends[end] = float(f"{(math.floor, math.ceil)[end](ends[end] / unit) * unit:.12g}")
+                ends[end] = min(max(ends[end], least), most)
         try:
             require_room(trial := spec.within(bounds).problem)
             require_defined_on_grid(trial)

@@ -43,8 +43,7 @@ class Widening(TimeIteration):
         after = self._next(search, solved=step.done) if step.done or step.failure else None
         if after is None:
             return replace(step, state=replace(step.state, search=search))
-        listed = ", ".join(f"{name} in [{low:.6g}, {high:.6g}]" for name, (low, high) in after.bounds.items())
-        line = f"{'No solution there. ' * bool(step.failure)}Trying {listed}."
+        line = f"{'No solution there. ' * bool(step.failure)}Trying {bounds.listed(after.bounds)}."
         return Step(replace(self.start(), search=after), step.progress, milestone=line)
 
     def _stored(self, search: Search) -> Results:

@@ -70,8 +70,7 @@ def _holding(problem: Problem, states: np.ndarray, policies: np.ndarray, fixed: 
     slopes = jacobian(gaps, today[states.shape[1] :])
     sizes = problem.scales * [name not in fixed for name in system.policies]
     for _ in range(HOLDING_STEPS if gaps and sizes.any() else 0):
-        values = problem.calibration.values | dict(zip(today, [*states.T, *policies.T], strict=True))
-        found = np.array([np.broadcast_to(x, len(states)) for x in graph.evaluate([*gaps, *slopes], values)])
+        found = problem.at_states([*gaps, *slopes], states, policies).T
         found = np.where(np.isfinite(found).all(axis=0), found, 0).reshape(-1, len(gaps), len(states)).T
         policies = policies - sizes * (np.linalg.pinv(found[..., 1:] * sizes, 1e-8) @ found[..., :1])[..., 0]
     return policies

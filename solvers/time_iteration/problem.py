@@ -156,9 +156,11 @@ class Problem:
             raise self.model.document.error(objection.key, f"{objection.cause} This needs a first-order solution.")
         return self.rule
 
-    def at_states(self, nodes: Sequence[Node], states: np.ndarray) -> np.ndarray:
-        """Expressions of the states alone, as (points, nodes)."""
+    def at_states(self, nodes: Sequence[Node], states: np.ndarray, policies: np.ndarray | None = None) -> np.ndarray:
+        """Expressions of the states, and of the `policies` if those are given, as (points, nodes)."""
         values = self.calibration.values | dict(zip(map(variable, self.grid.axes), states.T, strict=True))
+        if policies is not None:
+            values |= dict(zip(map(variable, self.system.policies), policies.T, strict=True))
         columns = [np.broadcast_to(x, len(states)) for x in graph.evaluate(nodes, values)]
         return np.reshape(columns, (len(nodes), len(states))).T
 

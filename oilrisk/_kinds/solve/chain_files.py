@@ -119,15 +119,18 @@ def _below_header(numbers: np.ndarray, size: int) -> np.ndarray:
 def _matrix(sheets: list[Sheet], source: Source, wanted: list[str]) -> Matrix:
     """The one sheet that is meant; and only the columns of `name`, if it has them."""
 
-    def own(label: str) -> bool:
-        name = source.name or ""  # A structure's field goes by its own name, unless that is taken.
-        return any(re.fullmatch(rf"{re.escape(x)}(_\d+)?", label) for x in (name, name.rpartition(".")[2]) if x)
+    def own(labels: list[str]) -> list[int]:
+        """The columns of `name`. A structure's field goes by its own name, unless that is taken."""
+        for name in filter(None, [source.name, (source.name or "").rpartition(".")[2]]):
+            if found := [at for at, label in enumerate(labels) if re.fullmatch(rf"{re.escape(name)}(_\d+)?", label)]:
+                return found
+        return []
 
     def heads(sheet: Sheet) -> list[str]:
         return [text(cell) for row in sheet.rows[:1] for cell in row]
 
     if source.name:
-        sheets = [one for one in sheets if one.name == source.name or any(map(own, heads(one)))]
+        sheets = [one for one in sheets if one.name == source.name or own(heads(one))]
     elif len(sheets) > 1 and wanted:
         sheets = [one for one in sheets if set(wanted) <= set(heads(one))] or sheets
     if len(sheets) != 1:
@@ -136,13 +139,9 @@ def _matrix(sheets: list[Sheet], source: Source, wanted: list[str]) -> Matrix:
         )
         raise TableError(f"{source.file}: {cause}.")
     numbers, labels, rows = _numbers(sheets[0], source.file)
-    exact = [bool(re.fullmatch(rf"{re.escape(source.name or '')}(_\d+)?", label)) for label in labels]
-    chosen = np.flatnonzero(exact if source.name and any(exact) else list(map(own, labels)))
-    return (
-        Matrix(numbers[:, chosen], [labels[at] for at in chosen], rows)
-        if len(chosen)
-        else Matrix(numbers, labels, rows)
-    )
+    if chosen := own(labels):
+        return Matrix(numbers[:, chosen], [labels[at] for at in chosen], rows)
+    return Matrix(numbers, labels, rows)
 
 
 def _numbers(sheet: Sheet, file: str) -> Matrix:

@@ -27,7 +27,7 @@ from oilrisk.models.language.validation import validate
 from oilrisk.solvers.analysis.doubts import warnings_of
 from oilrisk.solvers.analysis.summary import experiments
 from oilrisk.solvers.analysis.undefined import require_defined_on_grid, require_room
-from oilrisk.solvers.jobs.bounds import first_bounds
+from oilrisk.solvers.jobs import bounds
 from oilrisk.solvers.jobs.cases import is_a_start, warm_plan
 from oilrisk.solvers.jobs.solve import TimeIteration
 from oilrisk.solvers.jobs.widening import solver_of
@@ -70,7 +70,7 @@ class SolveJob:
             self.record["start_axes"] = given["start_axes"] if "start_axes" in given else self._start_axes()
         if self._free:
             Problem(self._spec, self._system)  # Its faults then name their lines.
-            first = self._spec.within(first_bounds(self._spec))
+            first = self._spec.within(bounds.first_bounds(self._spec))
             self._use(Model(replace(self.model.document, data=json.loads(first.model))))
 
     def _use(self, model: Model) -> None:
@@ -242,11 +242,7 @@ class SolveJob:
             span = f"{plan.parameter} from {plan.path[0]:g} to {plan.path[-1]:g}"
             lines += [f"Continuation  {span}, {len(plan.path)} values on {plan.levels[0].nodes:,} nodes"]
         if self._free:
-            ends = (
-                f"{name} in [{problem.grid.axes[name][0]:.6g}, {problem.grid.axes[name][-1]:.6g}]"
-                for name in dict(self._free)
-            )
-            lines += [f"Bounds        auto, starting from {', '.join(ends)}"]
+            lines += [f"Bounds        auto, starting from {bounds.listed(bounds.current(plan.final))}"]
         if found := self._calibration.calibrated:
             lines += [f"Calibrated    {', '.join(f'{name} = {value:.6g}' for name, value in found.items())}"]
         if solved := self._calibration.solved_for:
